@@ -2,14 +2,17 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import TypeVar, cast
 
 from archmx.errors import InputError
 
+Choice = TypeVar("Choice", bound=str)
 
-def one_of(name: str, value: object, choices: Collection[str]) -> str:
+
+def one_of(name: str, value: object, choices: Collection[Choice]) -> Choice:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is unknown: use {', '.join(map(repr, choices))}.")
-    return value
+    return cast(Choice, value)
 
 
 def whole_number(name: str, value: object, minimum: int) -> int:

@@ -18,11 +18,11 @@ from scipy.special import ndtr
 from scipy.stats import false_discovery_control
 
 from archmx.checks import one_of, probability, whole_number
+from archmx.engines.fixed import M_FLOOR
+from archmx.engines.qmle import QuasiFit, maximise
+from archmx.engines.recursion import Recursion
+from archmx.engines.smoother import CV_GRID, check_smoothing, silverman, smooth, smooth_at
 from archmx.errors import InputError
-from archmx.estimators.common.fixed import M_FLOOR
-from archmx.estimators.common.qmle import QuasiFit, maximise
-from archmx.estimators.common.recursion import Recursion
-from archmx.estimators.common.smoother import CV_GRID, check_smoothing, silverman, smooth, smooth_at
 from archmx.wording import warn
 
 # Only these names are public. The others serve the rest of the package, and may change.

@@ -5,14 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import TYPE_CHECKING
 
-from threadpoolctl import ThreadpoolController
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 _held = ContextVar("held", default=False)
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas() -> "ThreadpoolController":
+    from threadpoolctl import ThreadpoolController  # here, so that `paper` imports without it
+
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -26,7 +30,8 @@ def single_threaded_blas() -> Iterator[int]:
     asked = os.environ.get("OMP_NUM_THREADS", "")
     unseen = int(asked) if asked.isdecimal() and int(asked) else os.cpu_count() or 1
     allowed = min((library.num_threads for library in _blas().lib_controllers), default=unseen)
-    cores, token = 1 if _held.get() else allowed, _held.set(True)
+    cores = 1 if _held.get() else allowed
+    token = _held.set(True)
     try:
         with _blas().limit(limits=1):
             yield cores

@@ -10,7 +10,6 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from archmx.estimators.common.recursion import Recursion
 from archmx.paper import anova_statistic, covariate_order, kernel_fits, rice_variance
 from archmx.sample.rows import Sample
 from archmx.studies.replication import SHOCK_VARIANCES, Cell, Draws
@@ -100,5 +99,5 @@ def _sorted_residuals(samples: Sequence[Sample], column: int, bandwidth: str) ->
     x = samples[0].covariates
     others = x[:, :0] if bandwidth == "flat" else np.delete(x, column, axis=1)
     width = float(bandwidth) if bandwidth.isdigit() else "silverman"
-    fits = kernel_fits([Recursion.of(sample) for sample in samples], others, width)
+    fits = kernel_fits([sample.recursion() for sample in samples], others, width)
     return np.array([fit.residuals for fit in fits])[:, covariate_order(x[:, column])]

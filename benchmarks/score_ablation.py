@@ -19,10 +19,11 @@ from harness import save
 from score_own_past import PANEL, tuned_on
 from score_test import measures
 
+from archmx.engines.order import GJR_GARCH
 from archmx.estimators.common import mean
 from archmx.inference import methods
 from archmx.inference.score import ftests, null_fit, procedure, regressors
-from archmx.sample.rows import GJR_GARCH, lag_arrays
+from archmx.sample.rows import lag_arrays
 from archmx.studies import Cell, draw
 from archmx.studies.designs import relevant_mask
 from archmx.studies.hard_cases import CASES, Case

@@ -21,7 +21,7 @@ import pandas as pd
 from harness import has_mgcv, run_mgcv, save
 
 import archmx
-from archmx.estimators.common.smoother import silverman
+from archmx.engines.smoother import silverman
 from archmx.studies import Cell, draw
 
 N, REPEATS = 10_000, 5

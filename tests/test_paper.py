@@ -13,7 +13,7 @@ from scipy.stats import binom, norm
 
 import archmx
 from archmx import paper
-from archmx.estimators.common.smoother import CV_GRID, silverman
+from archmx.engines.smoother import CV_GRID, silverman
 
 
 def quadratic(x):

@@ -14,6 +14,7 @@ from archmx.backtesting.losses import qlike
 from archmx.backtesting.result import Backtest
 from archmx.checks import one_of, whole_number
 from archmx.display.panels import NO_FORECAST
+from archmx.engines.order import GJR_GARCH
 from archmx.errors import InputError
 from archmx.estimators.table import UNSET, Specification
 from archmx.inference.methods import PROGRESS_DELAY, Method
@@ -22,7 +23,7 @@ from archmx.model.process import Process
 from archmx.model.risk import tail_probability, tracking_factors, warn_if_beyond
 from archmx.sample.alignment import Aligned, align
 from archmx.sample.history import frozen_window
-from archmx.sample.rows import GJR_GARCH, Sample, sample_of
+from archmx.sample.rows import Sample, sample_of
 from archmx.sample.sources import distinct
 from archmx.wording import once
 

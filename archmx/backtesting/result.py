@@ -9,7 +9,7 @@ import pandas as pd
 
 from archmx.backtesting.losses import christoffersen, confidence_set, diebold_mariano, kupiec
 from archmx.display.panels import Displayed, Panel, format_pvalue, format_tests, sample_notes
-from archmx.sample.rows import GJR_GARCH
+from archmx.engines.order import GJR_GARCH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,14 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from archmx.engines.fixed import KERNEL_FLOOR
+from archmx.engines.order import ARCH_1
+from archmx.engines.smoother import smooth_at
 from archmx.errors import InputError
 from archmx.estimators.common.archm import ArchM
-from archmx.estimators.common.fixed import KERNEL_FLOOR
-from archmx.estimators.common.recursion import Recursion
-from archmx.estimators.common.smoother import smooth_at
 from archmx.paper import kernel_fits
 from archmx.sample.record import Record, floats, numbers
-from archmx.sample.rows import ARCH_1, Sample
+from archmx.sample.rows import Sample
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +31,7 @@ class Kernel(ArchM):
 
     @classmethod
     def fit(cls, sample: Sample, **options: Any) -> Self:
-        series, x = Recursion.of(sample), kernel_covariates(sample)
+        series, x = sample.recursion(), kernel_covariates(sample)
         (fit,) = kernel_fits([series], x, **options)
         return cls(
             sample=sample,

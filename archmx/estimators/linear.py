@@ -11,14 +11,14 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import block_diag
 
+from archmx.engines.fixed import M_FLOOR
+from archmx.engines.order import ARCH_1
+from archmx.engines.qmle import QuasiFit, maximise
 from archmx.errors import InputError
 from archmx.estimators.common.archm import ArchM
-from archmx.estimators.common.fixed import M_FLOOR
 from archmx.estimators.common.protocol import Parameter
-from archmx.estimators.common.qmle import QuasiFit, maximise
-from archmx.estimators.common.recursion import Recursion
 from archmx.sample.record import Record, floats, numbers
-from archmx.sample.rows import ARCH_1, Sample
+from archmx.sample.rows import Sample
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,7 +94,7 @@ def linear_likelihood(sample: Sample, *extra: np.ndarray, dist: str = "normal") 
     """The fit of m = c @ (1, the shifted and rescaled covariates, `extra` rows), with c >= 0."""
     lowest, units = _origin_and_units(sample.covariates)
     basis = np.vstack([np.ones(sample.nobs), ((sample.covariates - lowest) / units).T, *extra])
-    quasi = maximise(Recursion.of(sample), basis, dist=dist)
+    quasi = maximise(sample.recursion(), basis, dist=dist)
     quasi.warn_if_failed("linear fit")
     return quasi
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.interpolate import BSpline
 
+from archmx.engines.order import ARCH_1
 from archmx.estimators.common.archm import ArchM
-from archmx.estimators.common.recursion import Recursion
 from archmx.paper import spline_m, spline_qmle
 from archmx.sample.record import Record, floats, numbers
-from archmx.sample.rows import ARCH_1, Sample
+from archmx.sample.rows import Sample
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,7 +29,7 @@ class Spline(ArchM):
 
     @classmethod
     def fit(cls, sample: Sample, **options: Any) -> Self:
-        series, groups = Recursion.of(sample), sample.groups.values()
+        series, groups = sample.recursion(), sample.groups.values()
         bases, qmle, tuning = spline_qmle(series, sample.covariates, groups, **options)
         own = {"tuning": tuning, "bases": bases, "coefficients": qmle.coefficients}
         return cls.from_quasi(sample, qmle, **own)

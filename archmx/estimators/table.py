@@ -4,6 +4,7 @@ from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from archmx.checks import one_of
+from archmx.engines.order import Order
 from archmx.errors import InputError
 from archmx.estimators.additive.estimate import Additive
 from archmx.estimators.common.protocol import Estimate
@@ -11,7 +12,7 @@ from archmx.estimators.kernel import Kernel
 from archmx.estimators.linear import Linear
 from archmx.estimators.multiplicative.estimate import Multiplicative
 from archmx.estimators.spline import Spline
-from archmx.sample.rows import Order, Sample, as_order
+from archmx.sample.rows import Sample, as_order
 from archmx.threads import single_threaded_blas
 
 ESTIMATORS: dict[str, type[Estimate]] = {

@@ -12,16 +12,16 @@ from tqdm import tqdm
 
 from archmx import paper
 from archmx.checks import one_of
+from archmx.engines.order import ARCH_1, GJR_GARCH
+from archmx.engines.smoother import check_smoothing
 from archmx.errors import InputError
 from archmx.estimators.common.mean import fit_mean
-from archmx.estimators.common.recursion import Recursion
-from archmx.estimators.common.smoother import check_smoothing
 from archmx.estimators.kernel import kernel_covariates
 from archmx.estimators.linear import linear_likelihood
 from archmx.inference.results import CovariateTest, sample_fields
 from archmx.inference.score.procedure import score_tests
 from archmx.sample.alignment import Aligned, align
-from archmx.sample.rows import ARCH_1, GJR_GARCH, Sample, as_order, sample_of
+from archmx.sample.rows import Sample, as_order, sample_of
 from archmx.wording import warn
 
 PROGRESS_DELAY = 2.0  # seconds before a progress bar appears
@@ -93,7 +93,7 @@ def anova_test(
     samples: Sequence[Sample], column: int, estimator: str, window: int, **tuning: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """The paper's test of one column: a statistic and a p-value for each of the samples."""
-    null, many = samples[0].without(column), [Recursion.of(sample) for sample in samples]
+    null, many = samples[0].without(column), [sample.recursion() for sample in samples]
     others = kernel_covariates(null) if estimator == "kernel" else null.covariates
     residuals = paper.null_residuals(many, others, null.groups.values(), estimator, **tuning)
     return paper.anova_test(residuals, samples[0].covariates[:, column], window)

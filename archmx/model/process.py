@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import norm, t
 
-from archmx.estimators.common.fixed import DECAYS
+from archmx.engines.fixed import DECAYS
 from archmx.estimators.common.mean import ConditionalMean, fit_mean
 from archmx.estimators.common.protocol import Estimate
 from archmx.estimators.table import estimate, for_sample

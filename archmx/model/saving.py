@@ -2,7 +2,7 @@
 
 A released version's fields never change meaning. A new layout gets a new number, and `load`
 goes on reading the old ones: tests/fixtures holds a file of each. What a file does not hold,
-and so must not change, is in estimators/common/fixed.py.
+and so must not change, is in engines/fixed.py.
 
 Format 2 added covariates' calendars, Student's t and the multiplicative model. Format 3 adds the
 `options` as asked for, more kinds of period, a kernel width for a categorical's first level, and

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.stats import norm
 
 from archmx.display.panels import Panel, sample_notes
-from archmx.estimators.common.distributions import NU_RANGE
-from archmx.estimators.common.fixed import M_FLOOR
+from archmx.engines.distributions import NU_RANGE
+from archmx.engines.fixed import M_FLOOR
+from archmx.engines.recursion import backcast_variance
 from archmx.estimators.common.protocol import Estimate, Parameter
-from archmx.estimators.common.recursion import backcast_variance
 from archmx.model.process import Process
 from archmx.wording import day
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from archmx.checks import one_of, whole_number
+from archmx.engines.order import Order
+from archmx.engines.recursion import Recursion
 from archmx.errors import InputError
 from archmx.sample.alignment import Aligned, align, first_row, varies
 from archmx.sample.columns import check_width
@@ -16,33 +18,6 @@ from archmx.sample.sources import Source, dummies, encode, timing_notes
 MIN_OBSERVATIONS = 50
 MAX_ORDER = 50
 MEANS = ("constant", "zero", "regression")  # the last starts from the constant
-
-
-class Order(NamedTuple):
-    """Numbers of ARCH, asymmetric and GARCH terms, as in the `arch` package."""
-
-    p: int
-    o: int = 0
-    q: int = 0
-
-    @property
-    def names(self) -> list[str]:
-        symbols = zip(("alpha", "gamma", "beta"), self, strict=True)
-        return [f"{symbol}[{i + 1}]" for symbol, count in symbols for i in range(count)]
-
-    @property
-    def persistence_weights(self) -> np.ndarray:
-        """Persistence is these weights times (alpha, gamma, beta), for symmetric shocks."""
-        return np.repeat([1.0, 0.5, 1.0], self)
-
-    def __str__(self) -> str:
-        if self.o:
-            return f"GJR-GARCH({self.p}, {self.o}, {self.q})"
-        return f"GARCH({self.p}, {self.q})" if self.q else f"ARCH({self.p})"
-
-
-ARCH_1 = Order(1)
-GJR_GARCH = Order(1, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -104,6 +79,11 @@ class Sample:
     @property
     def settings(self) -> dict[str, Any]:
         return {"order": self.order, "lag": self.lag, "mean": self.mean}
+
+    def recursion(self, backcast: float | None = None) -> Recursion:
+        """The variance recursion on these returns, started by default from their own backcast."""
+        returns = np.concatenate([self.presample, self.returns])
+        return Recursion(returns, self.order, len(self.presample), backcast)
 
     def keep(self, columns: Sequence[int]) -> "Sample":
         """The same rows, with only these covariates."""

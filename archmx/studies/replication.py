@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from archmx.engines.order import GJR_GARCH, Order
 from archmx.errors import ConvergenceWarning, InputError
 from archmx.inference.methods import Method, less_its_mean
-from archmx.sample.rows import GJR_GARCH, Order, Sample, lag_arrays
+from archmx.sample.rows import Sample, lag_arrays
 from archmx.simulation import draw_shocks
 from archmx.studies.designs import DESIGNS, M_FLOOR, TESTED, draw_covariates
 from archmx.studies.rivals import lasso_selects, linear_ordinary_pvalues, linear_unshifted_pvalues

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtr
 
+from archmx.engines.qmle import maximise
 from archmx.errors import InputError
-from archmx.estimators.common.qmle import maximise
-from archmx.estimators.common.recursion import Recursion
 from archmx.estimators.linear import linear_likelihood
 from archmx.sample.rows import Sample
 
@@ -25,7 +24,7 @@ def lasso_selects(sample: Sample, penalty: str = "cv", positive: bool = False) -
             "The Lasso needs scikit-learn: install archmx's 'studies' extra."
         ) from error
 
-    lags = np.vstack([np.ones(sample.nobs), Recursion.of(sample).arch_terms]).T
+    lags = np.vstack([np.ones(sample.nobs), sample.recursion().arch_terms]).T
     columns = np.column_stack(
         [sample.returns**2, sample.covariates / sample.covariates.std(axis=0)]
     )
@@ -57,6 +56,6 @@ def linear_unshifted_pvalues(sample: Sample) -> np.ndarray:
     start = np.concatenate([np.full(p, 0.25 / p), [0.75], np.zeros(d)])
     basis = np.vstack([np.ones(sample.nobs), sample.covariates.T])
     with np.errstate(invalid="ignore"):  # a step to a negative variance is simply refused
-        fit = maximise(Recursion.of(sample), basis, start=start)
+        fit = maximise(sample.recursion(), basis, start=start)
     fit.warn_if_failed("linear fit")
     return ndtr(-fit.parameters / np.sqrt(fit.covariance().diagonal()))[-d:]

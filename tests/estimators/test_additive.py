@@ -4,12 +4,12 @@ import pytest
 from scipy.optimize import minimize
 
 import archmx
+from archmx.engines.order import ARCH_1
+from archmx.engines.qmle import QuasiFit, maximise
 from archmx.estimators.additive.bases import terms_of
 from archmx.estimators.additive.estimate import FLOOR_ROWS, Additive
 from archmx.estimators.additive.smoothing import Coordinates, WorkingModel
-from archmx.estimators.common.qmle import QuasiFit, maximise
-from archmx.estimators.common.recursion import Recursion
-from archmx.sample.rows import ARCH_1, prepare
+from archmx.sample.rows import prepare
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -69,7 +69,7 @@ def test_the_weights_maximise_the_restricted_likelihood():
     sample = prepare(y, X, lag=1, order=ARCH_1, mean="zero")
     terms = terms_of(sample, 6)
     coordinates = Coordinates(terms, 1)
-    working = WorkingModel(maximise(Recursion.of(sample), terms[0].rows), coordinates)
+    working = WorkingModel(maximise(sample.recursion(), terms[0].rows), coordinates)
     response = working.response
 
     def criterion(log_weights):

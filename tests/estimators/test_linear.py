@@ -11,8 +11,8 @@ from scipy.optimize import approx_fprime
 from scipy.signal import lfilter
 
 import archmx
-from archmx.estimators.common import qmle
-from archmx.estimators.common.recursion import Recursion, accumulate_rows
+from archmx.engines import qmle
+from archmx.engines.recursion import accumulate_rows
 from archmx.sample.rows import prepare
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -55,7 +55,7 @@ def test_analytic_derivatives_equal_numerical_ones(dist):
     theta = np.array([0.1, 0.05, 0.1, 0.3, 0.2, 0.2, 0.1])
 
     def at(theta):
-        return qmle.QuasiFit.at(theta, Recursion.of(sample), basis, dist)
+        return qmle.QuasiFit.at(theta, sample.recursion(), basis, dist)
 
     def slope(theta):
         return -at(theta).scores().sum(axis=1)

@@ -7,9 +7,10 @@ from arch.univariate import StudentsT, ZeroMean
 from scipy.signal import lfilter
 
 import archmx
-from archmx.estimators.common.fixed import LEVERAGE_DECAY
+from archmx.engines.fixed import LEVERAGE_DECAY
+from archmx.engines.order import GJR_GARCH
 from archmx.estimators.multiplicative.estimate import Multiplicative
-from archmx.sample.rows import GJR_GARCH, lag_arrays
+from archmx.sample.rows import lag_arrays
 
 pytestmark = pytest.mark.filterwarnings("error::archmx.ConvergenceWarning", "error::RuntimeWarning")
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import archmx
-from archmx.estimators.common import qmle
+from archmx.engines import qmle
 from archmx.estimators.kernel import Kernel
 from archmx.sample.rows import prepare
 

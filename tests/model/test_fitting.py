@@ -93,7 +93,7 @@ def test_a_negative_kernel_smooth_is_raised_and_reported():
 
 
 def test_a_failed_optimiser_says_so(monkeypatch):
-    monkeypatch.setattr("archmx.estimators.common.qmle.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("archmx.engines.qmle.MAX_ITERATIONS", 1)
     with pytest.warns(archmx.ConvergenceWarning):
         model = archmx.fit(*simulated(), "linear", order=(1, 1, 1))
     assert not model.converged and "NOT converge" in str(model)

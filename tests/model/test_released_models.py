@@ -104,7 +104,7 @@ def test_the_corrected_forecast_is_the_mean_over_the_unknown_levels():
 
 
 def test_what_the_format_fixes_is_unchanged():
-    from archmx.estimators.common import fixed
+    from archmx.engines import fixed
 
     constants = {name: value for name, value in vars(fixed).items() if name.isupper()}
     functions = constants.pop("MEAN_FUNCTIONS")
@@ -132,7 +132,8 @@ def test_what_the_format_fixes_is_unchanged():
 
 def change_constants(monkeypatch, chosen):
     """Move each chosen constant of the estimators by a tenth, wherever it was imported."""
-    for module in [m for name, m in sys.modules.items() if name.startswith("archmx.estimators")]:
+    folders = ("archmx.engines", "archmx.estimators")
+    for module in [m for name, m in sys.modules.items() if name.startswith(folders)]:
         for name, value in list(vars(module).items()):
             numeric = name.isupper() and type(value) in (int, float, tuple, np.ndarray)
             if numeric and np.asarray(value).dtype.kind in "if" and chosen(name, value):
@@ -157,7 +158,7 @@ def test_the_saved_models_notice_a_changed_constant(constant, model, monkeypatch
 
 
 def test_no_saved_model_depends_on_a_constant_elsewhere(monkeypatch):
-    from archmx.estimators.common import fixed
+    from archmx.engines import fixed
 
     def is_free(name, value):
         is_label = isinstance(value, int) and value < 5  # of a kind of term

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import archmx
-from archmx.estimators.common import qmle
+from archmx.engines import qmle
 from archmx.studies import Cell, published, replication, reproduce, runner
 from archmx.studies.store import FILE_NAME, Store
 

@@ -9,8 +9,8 @@ from scipy.interpolate import BSpline
 from scipy.special import ndtr, ndtri
 
 from archmx.checks import whole_number
+from archmx.engines.fixed import SLOPE_SPAN
 from archmx.errors import InputError
-from archmx.estimators.common.fixed import SLOPE_SPAN
 from archmx.sample.rows import Sample
 
 KNOTS = 12

@@ -6,13 +6,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import block_diag
 
+from archmx.engines.fixed import M_FLOOR
+from archmx.engines.qmle import QuasiFit
 from archmx.estimators.additive.bases import SplineBasis, terms_of
 from archmx.estimators.additive.fitting import fit_penalised
 from archmx.estimators.additive.smoothing import Coordinates
 from archmx.estimators.common.archm import ArchM
-from archmx.estimators.common.fixed import M_FLOOR
-from archmx.estimators.common.qmle import QuasiFit
-from archmx.estimators.common.recursion import Recursion
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
@@ -41,7 +40,7 @@ class Additive(ArchM):
         mixes = [(1 - share) * np.eye(len(t.rows)) + share * t.rows.mean(axis=1) for t in terms]
         basis = np.vstack([mix.T @ term.rows for mix, term in zip(mixes, terms, strict=True)])
         coordinates, dist = Coordinates(terms, sum(sample.order)), options.get("dist", "normal")
-        working, weights = fit_penalised(Recursion.of(sample), basis, coordinates, dist)
+        working, weights = fit_penalised(sample.recursion(), basis, coordinates, dist)
         quasi, (errors, nu_error) = working.quasi, working.errors(weights)
         quasi.warn_if_failed("additive fit")
 

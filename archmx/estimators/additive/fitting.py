@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from archmx.engines.qmle import QuasiFit, descend, maximise
+from archmx.engines.recursion import Recursion
 from archmx.estimators.additive.smoothing import SETTLED, WEIGHT_RANGE, Coordinates, WorkingModel
-from archmx.estimators.common.qmle import QuasiFit, descend, maximise
-from archmx.estimators.common.recursion import Recursion
 
 CLEAR_CLUSTERING = 15.0  # half a likelihood-ratio statistic, scaled by the shocks' kurtosis
 MAX_ROUNDS = 25

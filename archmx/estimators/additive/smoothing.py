@@ -8,9 +8,9 @@ dynamics and the coefficients, r the identified coordinates, and d the covariate
 import numpy as np
 from scipy.linalg import block_diag
 
+from archmx.engines.newton import scaled_inverse
+from archmx.engines.qmle import QuasiFit
 from archmx.estimators.additive.bases import Term
-from archmx.estimators.common.newton import scaled_inverse
-from archmx.estimators.common.qmle import QuasiFit
 
 SETTLED = 0.05  # the change in a covariate's degrees of freedom that ends the search
 WEIGHT_RANGE = (1e-8, 1e4)  # relative to the information in what the weight penalises

@@ -1,1 +1,1 @@
-"""What the estimators share: their protocol, the GARCH recursion and its likelihood."""
+"""What the estimators share: their protocol, the regression mean, and the form of the paper."""

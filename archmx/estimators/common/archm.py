@@ -5,10 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from archmx.estimators.common.fixed import AVERAGING_ROWS, M_FLOOR
+from archmx.engines.fixed import AVERAGING_ROWS, M_FLOOR
+from archmx.engines.qmle import QuasiFit
 from archmx.estimators.common.protocol import Estimate
-from archmx.estimators.common.qmle import QuasiFit
-from archmx.estimators.common.recursion import Recursion
 from archmx.sample.rows import Sample
 from archmx.wording import warn
 
@@ -42,7 +41,7 @@ class ArchM(Estimate):
 
     def variance(self, sample: Sample) -> np.ndarray:
         m = self.fitted_m if sample is self.sample else self.m(sample.covariates)
-        return Recursion.of(sample, self.backcast).variance(self.dynamics, m)
+        return sample.recursion(self.backcast).variance(self.dynamics, m)
 
     def forecast(self, sample: Sample, future: np.ndarray) -> np.ndarray:
         return self._ahead(sample, future, None)[:, 0]
@@ -52,7 +51,7 @@ class ArchM(Estimate):
 
     def _ahead(self, sample: Sample, future: np.ndarray, shocks: np.ndarray | None) -> np.ndarray:
         m, past = self.expected_m(sample, future), self.variance(sample)
-        return Recursion.of(sample, self.backcast).ahead(self.dynamics, past, m, shocks)
+        return sample.recursion(self.backcast).ahead(self.dynamics, past, m, shocks)
 
     def flat_beyond(self, column: int) -> np.ndarray:
         """The two values of a covariate beyond which m stops following it."""

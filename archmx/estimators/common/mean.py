@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from archmx.checks import one_of, whole_number
+from archmx.engines.fixed import MEAN_FUNCTIONS
+from archmx.engines.recursion import ewma, lagged
 from archmx.errors import InputError
-from archmx.estimators.common.fixed import MEAN_FUNCTIONS
-from archmx.estimators.common.recursion import ewma, lagged
 from archmx.sample.record import Record
 from archmx.sample.rows import Sample
 

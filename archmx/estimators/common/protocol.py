@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from archmx.engines.order import GJR_GARCH, Order
 from archmx.sample.record import Record, floats, numbers
-from archmx.sample.rows import GJR_GARCH, Order, Sample
+from archmx.sample.rows import Sample
 
 
 class Parameter(NamedTuple):

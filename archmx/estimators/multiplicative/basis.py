@@ -16,8 +16,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from archmx.estimators.common.fixed import DECAYS, KNOT_WIDTH, KNOTS
-from archmx.estimators.common.recursion import ewma
+from archmx.engines.fixed import DECAYS, KNOT_WIDTH, KNOTS
+from archmx.engines.recursion import ewma
 from archmx.sample.record import Record, floats, numbers
 
 LINEAR, CONVEX, NONLINEAR = range(3)

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import block_diag
 
+from archmx.engines.distributions import fit_distribution
+from archmx.engines.fixed import TRANSIENT
+from archmx.engines.qmle import warn_if_failed
 from archmx.estimators.common.archm import autocorrelation
-from archmx.estimators.common.distributions import fit_distribution
-from archmx.estimators.common.fixed import TRANSIENT
 from archmx.estimators.common.protocol import Estimate, Parameter
-from archmx.estimators.common.qmle import warn_if_failed
 from archmx.estimators.multiplicative.basis import Term, regressors
 from archmx.estimators.multiplicative.fitting import CEILING, OUTLIER, fit_model, robust_mean
 from archmx.estimators.multiplicative.forecasting import Forecaster

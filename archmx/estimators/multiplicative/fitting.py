@@ -14,14 +14,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from archmx.estimators.common.distributions import Student
-from archmx.estimators.common.fixed import M_FLOOR
-from archmx.estimators.common.newton import armijo_search, feasible_step, scaled_inverse
-from archmx.estimators.common.recursion import Recursion, accumulate_rows, lagged
+from archmx.engines.distributions import Student
+from archmx.engines.fixed import M_FLOOR
+from archmx.engines.newton import armijo_search, feasible_step, scaled_inverse
+from archmx.engines.order import Order
+from archmx.engines.recursion import accumulate_rows, lagged
 from archmx.estimators.multiplicative.basis import Term, regressors
 from archmx.estimators.multiplicative.penalty import Blocks
 from archmx.estimators.multiplicative.variance import Garch, Path, Winsorised
-from archmx.sample.rows import Order, Sample
+from archmx.sample.rows import Sample
 
 LOSS = Student(10.0)
 LIMIT = 4.0  # of the winsorising, in standard deviations
@@ -193,7 +194,7 @@ class _State:
         dh[t] = beta dh[t - 1] - (alpha + gamma 1[e[t - 1] < 0]) e[t - 1]^2 D[t - 1].
         """
         (p, o, q), (_, winsorised, deflated, h, _) = self.sample.order, self.path
-        arch_terms, split = Recursion.of(deflated, self.garch.backcast).arch_terms, p + o + q + 1
+        arch_terms, split = deflated.recursion(self.garch.backcast).arch_terms, p + o + q + 1
         direct = [bool(o) * winsorised.leverage_term, *self.design]
         past = [lagged(h, j + 1, self.garch.backcast) for j in range(q)]
         forcing = np.zeros((len(self.mixing), len(h)))

@@ -15,9 +15,9 @@ from functools import cached_property
 import numpy as np
 from scipy.signal import correlate
 
-from archmx.estimators.common.fixed import LEVERAGE_DECAY, M_FLOOR
-from archmx.estimators.common.qmle import maximise
-from archmx.estimators.common.recursion import Recursion, ewma
+from archmx.engines.fixed import LEVERAGE_DECAY, M_FLOOR
+from archmx.engines.qmle import maximise
+from archmx.engines.recursion import Recursion, ewma
 from archmx.estimators.multiplicative.variance import Garch, Path, factor
 
 
@@ -74,7 +74,7 @@ class Forecaster:
 
     def _h(self, past: Path, horizon: int, shocks: np.ndarray | None = None) -> np.ndarray:
         """The coming h, (horizon, paths); without `shocks`, one column of its expectation."""
-        garch, recursion = self.garch, Recursion.of(past.deflated, self.garch.backcast)
+        garch, recursion = self.garch, past.deflated.recursion(self.garch.backcast)
         return recursion.ahead(garch.dynamics, past.h, np.full(horizon, garch.omega), shocks)
 
     def _plain(self, past: Path, horizon: int, shocks: np.ndarray | None = None) -> np.ndarray:
@@ -87,7 +87,7 @@ class Forecaster:
         """Of the winsorised returns, with the calendar's part of the factor taken out."""
         calendar = np.sqrt(factor(self.scheduled @ past.logs))
         returns = self.garch.rescaled(past.winsorised.returns) / calendar
-        return Recursion.of(replace(past.deflated, returns=returns))
+        return replace(past.deflated, returns=returns).recursion()
 
     @cached_property
     def _plain_fit(self) -> tuple[np.ndarray, float, np.ndarray]:

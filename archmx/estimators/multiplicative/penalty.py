@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from archmx.estimators.common.fixed import DECAYS
-from archmx.estimators.common.newton import scaled_inverse
+from archmx.engines.fixed import DECAYS
+from archmx.engines.newton import scaled_inverse
 from archmx.estimators.multiplicative.basis import LINEAR
 
 NO_PRIOR, FIRST_PRIOR, WIDEST_PRIOR = 1e-10, 0.01, 25.0  # variances of a coefficient

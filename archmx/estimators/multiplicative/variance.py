@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from archmx.estimators.common.fixed import LEVERAGE_DECAY, MAX_LOG_FACTOR
-from archmx.estimators.common.recursion import Recursion, ewma, lagged
+from archmx.engines.fixed import LEVERAGE_DECAY, MAX_LOG_FACTOR
+from archmx.engines.recursion import ewma, lagged
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
@@ -77,7 +77,7 @@ class Garch:
             returns=self.rescaled(winsorised.returns) / np.sqrt(g),
             presample=np.clip(sample.presample - self.centre, -bound, bound),
         )
-        recursion = Recursion.of(deflated, self.backcast)
+        recursion = deflated.recursion(self.backcast)
         h = recursion.variance(self.dynamics, np.full(len(g), self.omega))
         return Path(logs, winsorised, deflated, h, h * g)
 

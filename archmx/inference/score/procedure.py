@@ -16,8 +16,8 @@ from itertools import combinations
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
+from archmx.engines.recursion import ewma, lagged
 from archmx.errors import InputError
-from archmx.estimators.common.recursion import ewma, lagged
 from archmx.inference.score import ftests
 from archmx.inference.score.null_fit import Controls, NullRegression, fit_each, null_scores
 from archmx.inference.score.regressors import CovariateTerms, garch, own_past, rank_basis, whitener

@@ -13,9 +13,9 @@ from scipy.signal import fftconvolve
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from archmx.engines.qmle import maximise
+from archmx.engines.recursion import ewma
 from archmx.estimators.common.mean import last_returns
-from archmx.estimators.common.qmle import maximise
-from archmx.estimators.common.recursion import Recursion, ewma
 from archmx.sample.rows import Sample
 
 FREQUENCIES = (1.5, 3.0, 4.5, 6.0)  # of the sines and cosines of a covariate's normal score
@@ -136,7 +136,7 @@ def garch(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 
     As regressors the derivatives absorb the error in the estimates, so these need not be exact.
     """
-    fit = maximise(Recursion.of(sample), np.ones((1, sample.nobs)), tolerance=1.0)
+    fit = maximise(sample.recursion(), np.ones((1, sample.nobs)), tolerance=1.0)
     return fit.variance, fit.gradient
 
 

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import archmx
+from archmx.engines.order import GJR_GARCH
 from archmx.estimators.common.mean import ConditionalMean, fit_mean
-from archmx.sample.rows import GJR_GARCH, lag_arrays
+from archmx.sample.rows import lag_arrays
 
 N = 3000
 EFFECTS = {

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 from scipy.optimize import nnls
 
-from archmx.sample.rows import Order
+from archmx.engines.order import Order
 
 Trial = TypeVar("Trial")
 

@@ -6,8 +6,8 @@ from arch import arch_model
 from scipy import stats
 
 import archmx
+from archmx.engines.distributions import Student
 from archmx.estimators.additive.estimate import Additive
-from archmx.estimators.common.distributions import Student
 from archmx.estimators.linear import Linear
 from archmx.estimators.spline import Spline
 from archmx.sample.rows import prepare

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from statsmodels.nonparametric.kernel_regression import KernelReg
 from threadpoolctl import threadpool_limits
 
-from archmx.estimators.common.smoother import smooth, smooth_at
+from archmx.engines.smoother import smooth, smooth_at
 
 
 def data(n, r=3):

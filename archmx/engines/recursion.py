@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
-from archmx.estimators.common.fixed import BACKCAST_DECAY, BACKCAST_ROWS
-from archmx.sample.rows import Order, Sample
+from archmx.engines.fixed import BACKCAST_DECAY, BACKCAST_ROWS
+from archmx.engines.order import Order
 
 Lags = tuple[int, int, int]  # p, o, q
 BLOCK = 16  # periods; see accumulate_rows
@@ -28,11 +28,6 @@ class Recursion:
         rows += [lagged(squares * (returns < 0), j + 1, self.backcast / 2) for j in range(o)]
         self.squares = squares[presample:]  # e[t]^2, (n,)
         self.arch_terms = np.array(rows)[:, presample:]  # (p + o, n)
-
-    @classmethod
-    def of(cls, sample: Sample, backcast: float | None = None) -> "Recursion":
-        returns = np.concatenate([sample.presample, sample.returns])
-        return cls(returns, sample.order, len(sample.presample), backcast)
 
     def variance(self, dynamics: np.ndarray, m: np.ndarray) -> np.ndarray:
         """The conditional variances, (n,), for an m of shape (n,)."""

@@ -20,12 +20,12 @@ from operator import attrgetter
 
 import numpy as np
 
+from archmx.engines.distributions import Distribution, NuDerivatives, fit_distribution
+from archmx.engines.fixed import M_FLOOR
+from archmx.engines.newton import armijo_search, feasible_step
+from archmx.engines.order import Order
+from archmx.engines.recursion import Recursion, accumulate, accumulate_rows, lagged
 from archmx.errors import ConvergenceWarning
-from archmx.estimators.common.distributions import Distribution, NuDerivatives, fit_distribution
-from archmx.estimators.common.fixed import M_FLOOR
-from archmx.estimators.common.newton import armijo_search, feasible_step
-from archmx.estimators.common.recursion import Recursion, accumulate, accumulate_rows, lagged
-from archmx.sample.rows import Order
 from archmx.wording import warn
 
 MAX_ITERATIONS = 200

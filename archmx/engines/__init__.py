@@ -1,0 +1,1 @@
+"""The numerical engines on plain arrays, which `paper` and the estimators share."""
