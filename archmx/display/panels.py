@@ -58,7 +58,8 @@ def sample_notes(lag: int, dropped: int) -> list[str]:
     """What a reader must know about the rows behind a result."""
     notes = [NO_FORECAST] if lag == 0 else []
     if dropped:
-        rows, verb = counted(dropped, "row"), "was" if dropped == 1 else "were"
+        rows = counted(dropped, "row")
+        verb = "was" if dropped == 1 else "were"
         notes.append(f"{rows} with a missing value {verb} dropped inside the sample.")
     return notes
 

@@ -16,7 +16,9 @@ from archmx.calendars.labels import clock_times
 from archmx.calendars.periods import as_keys, is_dated
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREY = "#777777"
 SMALLEST_SHOWN = 1e-10
 RUG_TICKS = 300
 
@@ -42,7 +44,8 @@ def plot_selection(table: pd.DataFrame, fdr: float, ax: Axes | None = None) -> A
         _, ax = plt.subplots(figsize=(6.4, 1.5 + 0.28 * len(table)), layout="constrained")
     table = table.sort_values("statistic")
     shown = table["adjusted_pvalue"].clip(lower=SMALLEST_SHOWN).to_numpy()
-    rows, chosen = np.arange(len(table)), table["selected"].to_numpy()
+    rows = np.arange(len(table))
+    chosen = table["selected"].to_numpy()
     ax.hlines(rows, 1, shown, colors=np.where(chosen, BLUE, GREY).tolist())
     ax.plot(shown[chosen], rows[chosen], "o", color=BLUE, label="selected")
     ax.plot(shown[~chosen], rows[~chosen], "o", color=GREY, mfc="white", label="not selected")
@@ -63,7 +66,8 @@ def plot_volatility(
 ) -> Axes:
     if ax is None:
         _, ax = plt.subplots(figsize=(7.2, 3.2), layout="constrained")
-    time, reach = _time_axis(ax, volatility.index), 2 * volatility.to_numpy()
+    time = _time_axis(ax, volatility.index)
+    reach = 2 * volatility.to_numpy()
     ax.plot(time, returns, color=GREY, linewidth=0.4, alpha=0.7, label="return")
     ax.plot(time, mean + reach, color=BLUE, linewidth=0.8, label="\u00b12 standard deviations")
     ax.plot(time, mean - reach, color=BLUE, linewidth=0.8)
@@ -128,7 +132,8 @@ def plot_backtest(
         top.plot(time, gain.cumsum(), label=label, **style)
     top.set_ylabel("Cumulative QLIKE gain")
     _legend_above(top)
-    returns, limit = forecasts["return"].to_numpy(), -forecasts["value_at_risk"].to_numpy()
+    returns = forecasts["return"].to_numpy()
+    limit = -forecasts["value_at_risk"].to_numpy()
     breach = returns < limit
     bottom.plot(time, returns, color=GREY, linewidth=0.4, alpha=0.7, label="return")
     bottom.plot(time, limit, color=BLUE, linewidth=0.8, label=f"{100 * level:g}% value at risk")

@@ -8,13 +8,15 @@ Each distribution gives `loss` and the derivatives of l, elementwise on a `ratio
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import betaln
 
 from archmx.checks import one_of
+
+Family = Literal["normal", "t"]
 
 NU_RANGE = (2.05, 500.0)  # as in `arch`: a variance must exist, and 500 is as good as normal
 STEP = 1e-4  # of 1 / nu, for central differences
@@ -71,8 +73,10 @@ class Student:
         """By central differences. None if nu is on a bound, where it stays whatever sigma2 does."""
         if not 1.001 * NU_RANGE[0] < self.nu < 0.999 * NU_RANGE[1]:
             return None
-        heavier, lighter = (Student(1 / (1 / self.nu + step)) for step in (STEP, -STEP))
-        above, below = heavier.loss(ratio), lighter.loss(ratio)
+        heavier = Student(1 / (1 / self.nu + STEP))
+        lighter = Student(1 / (1 / self.nu - STEP))
+        above = heavier.loss(ratio)
+        below = lighter.loss(ratio)
         return NuDerivatives(
             score=(below - above) / (2 * STEP),
             cross=(lighter.score(ratio) - heavier.score(ratio)) / (2 * STEP),
@@ -87,7 +91,7 @@ class Student:
 Distribution = Normal | Student
 
 
-def fit_distribution(dist: str, ratio: np.ndarray) -> Distribution:
+def fit_distribution(dist: Family, ratio: np.ndarray) -> Distribution:
     """The member of the family `dist` that maximises the likelihood, with the variances given."""
     if one_of("dist", dist, ("normal", "t")) == "normal":
         return Normal()

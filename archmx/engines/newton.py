@@ -12,6 +12,10 @@ from archmx.engines.order import Order
 
 Trial = TypeVar("Trial")
 
+MAX_HALVINGS = 30
+SUFFICIENT_DECREASE = 0.1  # the share of its predicted decrease that a step must gain
+CEILING_WEIGHT = 1e5  # of the equation that holds the persistence, where the others have 1
+
 
 def armijo_search(
     evaluate: Callable[[np.ndarray], Trial],
@@ -21,15 +25,15 @@ def armijo_search(
     current: float,
     decrease: float,
 ) -> Trial | None:
-    """Armijo's line search: halve `step` until it gains a tenth of its predicted decrease.
+    """Armijo's line search: halve `step` until it gains enough of its predicted decrease.
 
     `current` is the objective at `theta`, and `decrease` is -gradient @ step. Returns
     evaluate(theta + length * step), or None if no length will do.
     """
-    for halvings in range(30):
+    for halvings in range(MAX_HALVINGS):
         length = 0.5**halvings
         trial = evaluate(theta + length * step)
-        if objective(trial) <= current - 0.1 * length * decrease:
+        if objective(trial) <= current - SUFFICIENT_DECREASE * length * decrease:
             return trial
     return None
 
@@ -54,7 +58,9 @@ def feasible_step(
     of `hessian`, (k, k), this quadratic programme is a non-negative least-squares problem.
     """
     to_theta, to_phi, persistence = _change_of_variables(order, len(theta))
-    phi, gradient, hessian = to_phi @ theta, gradient @ to_theta, to_theta.T @ hessian @ to_theta
+    phi = to_phi @ theta
+    gradient = gradient @ to_theta
+    hessian = to_theta.T @ hessian @ to_theta
     at_ceiling = persistence @ phi > ceiling - 1e-9
     free = (phi > 1e-12) | (gradient < 0) | at_ceiling
     if not free.any():
@@ -66,13 +72,15 @@ def feasible_step(
     if failed or not np.isfinite(root).all():
         return None
     response = root @ (phi[free] * units) - dtrtrs(root, gradient[free] / units, trans=1)[0]
-    target, iterations = np.zeros_like(phi), 30 * len(phi)
+    iterations = 30 * len(phi)
+    target = np.zeros_like(phi)
     target[free] = nnls(root, response, maxiter=iterations)[0] / units
     if persistence @ target > ceiling:
         # A heavily weighted extra equation holds the persistence at its ceiling.
         row = persistence[free] / units
-        weight = 1e5 / np.linalg.norm(row)
-        root, response = np.vstack([root, weight * row]), np.append(response, weight * ceiling)
+        weight = CEILING_WEIGHT / np.linalg.norm(row)
+        root = np.vstack([root, weight * row])
+        response = np.append(response, weight * ceiling)
         target[free] = nnls(root, response, maxiter=iterations)[0] / units
         target[: sum(order)] /= max(1.0, persistence @ target / ceiling)
     return to_theta @ (target - phi)
@@ -80,8 +88,13 @@ def feasible_step(
 
 @lru_cache(maxsize=4)
 def _change_of_variables(order: Order, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """phi has alpha + gamma in place of gamma, so its bounds are simply phi >= 0."""
+    """phi has alpha + gamma in place of gamma, so its bounds are simply phi >= 0.
+
+    Returns the matrices that take phi to theta and back, and the persistence's weights on phi.
+    """
     paired = np.arange(min(order.p, order.o))
-    to_theta, to_phi = np.eye(size), np.eye(size)
-    to_theta[order.p + paired, paired], to_phi[order.p + paired, paired] = -1, 1
+    to_theta = np.eye(size)
+    to_theta[order.p + paired, paired] = -1
+    to_phi = np.eye(size)
+    to_phi[order.p + paired, paired] = 1
     return to_theta, to_phi, order.persistence_weights @ to_theta[: sum(order)]

@@ -20,7 +20,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from archmx.engines.distributions import Distribution, NuDerivatives, fit_distribution
+from archmx.engines.distributions import Distribution, Family, NuDerivatives, fit_distribution
 from archmx.engines.fixed import M_FLOOR
 from archmx.engines.newton import armijo_search, feasible_step
 from archmx.engines.order import Order
@@ -31,6 +31,11 @@ from archmx.wording import warn
 MAX_ITERATIONS = 200
 CHUNK = 512  # rows at a time, so that a (k, CHUNK) product stays in the processor's cache
 NORMAL_MEDIAN_SQUARE = 0.455
+# The first two are predicted decreases of the deviance.
+CONVERGED = 1e-3  # a search that ends below this has converged, whatever its tolerance
+NEAR_OPTIMUM = 2.0  # from here Newton's method takes over from Fisher scoring
+SCORING_STEPS = 4  # or after this many steps
+ZERO_SCORE = 1e-2  # the largest standardised score at an interior optimum
 
 # Total alpha, gamma and beta at the starting points, from persistent to memoryless.
 STARTS = ((0.03, 0.08, 0.91), (0.1, 0.05, 0.7), (0.25, 0.0, 0.1))
@@ -52,9 +57,10 @@ class QuasiFit:
 
     @classmethod
     def at(
-        cls, theta: np.ndarray, recursion: Recursion, basis: np.ndarray, dist: str
+        cls, theta: np.ndarray, recursion: Recursion, basis: np.ndarray, dist: Family
     ) -> "QuasiFit":
-        dynamics, coefficients = theta[: -len(basis)], theta[-len(basis) :]
+        dynamics = theta[: -len(basis)]
+        coefficients = theta[-len(basis) :]
         variance = recursion.variance(dynamics, coefficients @ basis + M_FLOOR)
         ratio = recursion.squares / variance
         distribution = fit_distribution(dist, ratio)
@@ -91,14 +97,16 @@ class QuasiFit:
 
     def scores(self) -> np.ndarray:
         """Each row's efficient score, (k, n): -d deviance / d theta, less what nu would take up."""
-        scores, nu = self.gradient * self.variance_score, self.nu_derivatives
+        scores = self.gradient * self.variance_score
+        nu = self.nu_derivatives
         if nu is None:
             return scores
         return scores - np.outer(self.gradient @ nu.cross, nu.score / nu.curvature)
 
     def hessian(self) -> np.ndarray:
         """Second derivatives of the deviance, (k, k)."""
-        gradient, variance, nu = self.gradient, self.variance, self.nu_derivatives
+        gradient = self.gradient
+        variance = self.variance
         weights = self.distribution.second_derivative(self.squared_residuals)
         parts = [slice(t, t + CHUNK) for t in range(0, len(weights), CHUNK)]
         hessian = reduce(np.add, (gradient[:, t] * weights[t] @ gradient[:, t].T for t in parts))
@@ -109,6 +117,7 @@ class QuasiFit:
             curvature = gradient[:, :-lag] @ (variance[:-lag] * backward[lag:])
             hessian[row] += curvature
             hessian[:, row] += curvature
+        nu = self.nu_derivatives
         if nu is not None:
             cross = gradient @ nu.cross
             hessian -= np.outer(cross, cross) / nu.curvature
@@ -119,7 +128,9 @@ class QuasiFit:
 
         `weights`, of shape (n,), multiply the gradient of each row.
         """
-        products, n, nu = self.gram, len(self.variance), self.nu_derivatives
+        products = self.gram
+        n = len(self.variance)
+        nu = self.nu_derivatives
         if weights is not None:
             changed = self.gradient[:, weights != 1]
             products = products - (changed * (1 - weights[weights != 1] ** 2)) @ changed.T
@@ -138,7 +149,7 @@ class QuasiFit:
         """
         # A basis function that no row reaches has a norm of zero. The floor must survive squaring.
         norms = np.linalg.norm(self.gradient, axis=1, keepdims=True).clip(1e-100)
-        inside = np.abs(self.gradient / norms @ self.variance_score).max() < 1e-2
+        inside = np.abs(self.gradient / norms @ self.variance_score).max() < ZERO_SCORE
         hessian = self.hessian() if inside else self.information()
         bread = np.linalg.pinv(hessian / (norms * norms.T), rcond=1e-12, hermitian=True)
         return bread @ (self.scores() / norms) / norms
@@ -176,7 +187,7 @@ def maximise(
     penalty: np.ndarray | None = None,
     start: np.ndarray | None = None,
     tolerance: float = 1e-6,
-    dist: str = "normal",
+    dist: Family = "normal",
 ) -> QuasiFit:
     """Fit m = c @ basis. The returns in `recursion` must have a mean square near 1.
 
@@ -186,17 +197,21 @@ def maximise(
     penalty = np.zeros((len(basis), len(basis))) if penalty is None else penalty
     if start is not None:
         return descend(QuasiFit.at(start, recursion, basis, dist), penalty, tolerance, dist)
+    squares = recursion.squares
+    deviance = attrgetter("deviance")
+    if dist == "normal":
+        starts = _starts(recursion.order, basis, variance=1.0)
+        best = min((QuasiFit.at(theta, recursion, basis, dist) for theta in starts), key=deviance)
+        return descend(best, penalty, tolerance, dist)
     # One outlier, such as a split, swamps the mean square, and gives Student's likelihood several
-    # peaks. So there every start is followed, from the variance of an ordinary day.
-    squares, deviance = recursion.squares, attrgetter("deviance")
-    typical = 1.0 if dist == "normal" else np.median(squares[squares > 0]) / NORMAL_MEDIAN_SQUARE
+    # peaks. So every start is followed, from the variance of an ordinary day.
+    typical = np.median(squares[squares > 0]) / NORMAL_MEDIAN_SQUARE
     starts = _starts(recursion.order, basis, typical)
     trials = [QuasiFit.at(theta, recursion, basis, dist) for theta in starts]
-    trials = [min(trials, key=deviance)] if dist == "normal" else trials
     return min((descend(trial, penalty, tolerance, dist) for trial in trials), key=deviance)
 
 
-def descend(fit: QuasiFit, penalty: np.ndarray, tolerance: float, dist: str) -> QuasiFit:
+def descend(fit: QuasiFit, penalty: np.ndarray, tolerance: float, dist: Family) -> QuasiFit:
     """Minimise deviance + c' P c, from `fit`. The arguments are those of `maximise`."""
 
     def objective(trial: QuasiFit) -> float:
@@ -208,19 +223,21 @@ def descend(fit: QuasiFit, penalty: np.ndarray, tolerance: float, dist: str) -> 
     curvature = np.pad(2 * penalty, (len(fit.dynamics), 0))
     decrease = np.inf
     for iteration in range(MAX_ITERATIONS):
-        step, decrease = _step(fit, curvature, newton=decrease < 2 or iteration >= 4)
+        newton = decrease < NEAR_OPTIMUM or iteration >= SCORING_STEPS
+        step, decrease = _step(fit, curvature, newton)
         trial = armijo_search(evaluate, objective, fit.parameters, step, objective(fit), decrease)
         fit = trial or fit
         if trial is None or decrease <= tolerance:
             break
-    return replace(fit, converged=bool(decrease <= max(tolerance, 1e-3)))
+    return replace(fit, converged=bool(decrease <= max(tolerance, CONVERGED)))
 
 
 def _step(fit: QuasiFit, curvature: np.ndarray, newton: bool) -> tuple[np.ndarray, float]:
     """A feasible step, and its predicted decrease. `curvature` is the penalty's Hessian, (k, k)."""
     theta = fit.parameters
     gradient = curvature @ theta - fit.gradient @ fit.variance_score
-    for hessian in (fit.hessian, fit.information) if newton else (fit.information,):
+    hessians = [fit.hessian, fit.information] if newton else [fit.information]
+    for hessian in hessians:
         step = feasible_step(fit.recursion.order, theta, gradient, hessian() + curvature)
         if step is not None:
             return step, float(-gradient @ step)

@@ -21,9 +21,11 @@ class Recursion:
     def __init__(
         self, returns: np.ndarray, order: Lags, presample: int = 0, backcast: float | None = None
     ) -> None:
-        self.order, self.returns = Order(*order), returns
+        self.order = Order(*order)
+        self.returns = returns
         self.backcast = backcast_variance(returns) if backcast is None else backcast
-        (p, o, _), squares = order, returns**2
+        p, o, _ = order
+        squares = returns**2
         rows = [lagged(squares, j + 1, self.backcast) for j in range(p)]
         rows += [lagged(squares * (returns < 0), j + 1, self.backcast / 2) for j in range(o)]
         self.squares = squares[presample:]  # e[t]^2, (n,)
@@ -31,7 +33,8 @@ class Recursion:
 
     def variance(self, dynamics: np.ndarray, m: np.ndarray) -> np.ndarray:
         """The conditional variances, (n,), for an m of shape (n,)."""
-        arch, beta = dynamics[: len(self.arch_terms)], dynamics[len(self.arch_terms) :]
+        arch = dynamics[: len(self.arch_terms)]
+        beta = dynamics[len(self.arch_terms) :]
         forcing = m + arch @ self.arch_terms
         for j, coefficient in enumerate(beta):
             forcing[: j + 1] += coefficient * self.backcast
@@ -45,13 +48,16 @@ class Recursion:
         `shocks` is (horizon, paths). Without them it is the one expected path: a future square is
         expected to equal its variance, and the return to be negative half the time.
         """
-        (p, o, _), depth, returns = self.order, max(self.order), self.returns
-        pasts = (returns**2, returns**2 * (returns < 0), variance)
+        p, o, _ = self.order
+        depth = max(self.order)
+        squares = self.returns**2
+        pasts = (squares, squares * (self.returns < 0), variance)
         expected = np.array([[1.0], [0.5], [1.0]])
         before = np.tile(expected * self.backcast, depth)
         paths = 1 if shocks is None else shocks.shape[1]
         # What alpha, gamma and beta multiply, in each of the last periods, oldest first.
-        recent, weights = np.empty((3, depth, paths)), np.zeros((3, depth))
+        recent = np.empty((3, depth, paths))
+        weights = np.zeros((3, depth))
         for row, terms in enumerate(np.split(dynamics, [p, p + o])):
             recent[row] = np.append(before[row], pasts[row])[-depth:, None]
             weights[row, depth - len(terms) :] = terms[::-1]
@@ -62,7 +68,8 @@ class Recursion:
             if shocks is not None:
                 z = shocks[h]
                 shares = np.array([z**2, z**2 * (z < 0), np.ones(paths)])
-            recent[:, :-1], recent[:, -1] = recent[:, 1:], shares * variances[h]
+            recent[:, :-1] = recent[:, 1:]
+            recent[:, -1] = shares * variances[h]
         return variances
 
 

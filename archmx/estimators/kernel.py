@@ -31,7 +31,8 @@ class Kernel(ArchM):
 
     @classmethod
     def fit(cls, sample: Sample, **options: Any) -> Self:
-        series, x = sample.recursion(), kernel_covariates(sample)
+        series = sample.recursion()
+        x = kernel_covariates(sample)
         (fit,) = kernel_fits([series], x, **options)
         return cls(
             sample=sample,
@@ -46,14 +47,16 @@ class Kernel(ArchM):
 
     def m(self, covariates: np.ndarray) -> np.ndarray:
         # Models saved in formats 1 and 2 have no column for a categorical's first level.
-        both = (covariates, self.sample.covariates)
-        x, points = (all_levels(rows, self.sample)[:, : len(self.widths)] for rows in both)
+        used = slice(len(self.widths))
+        x = all_levels(covariates, self.sample)[:, used]
+        points = all_levels(self.sample.covariates, self.sample)[:, used]
         return np.maximum(smooth_at(x, points, self.values, self.widths), KERNEL_FLOOR)
 
     def notes(self) -> list[str]:
-        floored = np.count_nonzero(self.fitted_m <= KERNEL_FLOOR)
-        raised = f"m was raised to {KERNEL_FLOOR:.0%} of the variance of y on {floored} rows."
-        return super().notes() + [raised] * bool(floored)
+        notes = super().notes()
+        if rows := np.count_nonzero(self.fitted_m <= KERNEL_FLOOR):
+            notes.append(f"m was raised to {KERNEL_FLOOR:.0%} of the variance of y on {rows} rows.")
+        return notes
 
     def own_record(self) -> Record:
         return {"widths": numbers(self.widths), "values": numbers(self.values)}

@@ -17,6 +17,7 @@ from archmx.engines.qmle import QuasiFit, maximise
 from archmx.errors import InputError
 from archmx.estimators.common.archm import ArchM
 from archmx.estimators.common.protocol import Parameter
+from archmx.hints import DistName
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
@@ -74,7 +75,8 @@ class Linear(ArchM):
         return np.array([self.lowest[column] if self.slopes[column] else -np.inf, np.inf])
 
     def parameters(self) -> list[Parameter]:
-        names, errors = ["omega", *self.sample.names], self.errors[len(self.dynamics) :]
+        names = ["omega", *self.sample.names]
+        errors = self.errors[len(self.dynamics) :]
         terms = zip(names, [self.omega, *self.slopes], errors, strict=True)
         return super().parameters() + [Parameter(*term, is_variance=True) for term in terms]
 
@@ -90,7 +92,7 @@ class Linear(ArchM):
         return {"omega": float(record["omega"]), **arrays}
 
 
-def linear_likelihood(sample: Sample, *extra: np.ndarray, dist: str = "normal") -> QuasiFit:
+def linear_likelihood(sample: Sample, *extra: np.ndarray, dist: DistName = "normal") -> QuasiFit:
     """The fit of m = c @ (1, the shifted and rescaled covariates, `extra` rows), with c >= 0."""
     lowest, units = _origin_and_units(sample.covariates)
     basis = np.vstack([np.ones(sample.nobs), ((sample.covariates - lowest) / units).T, *extra])

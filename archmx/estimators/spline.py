@@ -29,8 +29,8 @@ class Spline(ArchM):
 
     @classmethod
     def fit(cls, sample: Sample, **options: Any) -> Self:
-        series, groups = sample.recursion(), sample.groups.values()
-        bases, qmle, tuning = spline_qmle(series, sample.covariates, groups, **options)
+        groups = sample.groups.values()
+        bases, qmle, tuning = spline_qmle(sample.recursion(), sample.covariates, groups, **options)
         own = {"tuning": tuning, "bases": bases, "coefficients": qmle.coefficients}
         return cls.from_quasi(sample, qmle, **own)
 

@@ -43,7 +43,8 @@ def criteria(process: Process) -> tuple[float, float, float]:
     Each row's density depends on the units, so criteria compare only if they cover the same rows.
     They therefore also score the returns that serve only as lags: as normal, with the backcast.
     """
-    sample, size = process.sample, process.size
+    sample = process.sample
+    size = process.size
     loglikelihood = process.loglikelihood - sample.nobs * float(np.log(sample.scale))
     returns = np.concatenate([sample.presample, sample.returns])
     volatility = np.sqrt(backcast_variance(returns) + M_FLOOR) * sample.scale
@@ -53,8 +54,10 @@ def criteria(process: Process) -> tuple[float, float, float]:
 
 
 def summarise(process: Process) -> Panel:
-    sample, estimate = process.sample, process.estimate
-    parameters, (persistence, half_life) = parameter_table(estimate), persistence_of(estimate)
+    sample = process.sample
+    estimate = process.estimate
+    parameters = parameter_table(estimate)
+    persistence, half_life = persistence_of(estimate)
     loglikelihood, aic, bic = criteria(process)
     settings = {
         name: f"{value:.3g}" if isinstance(value, float) else value
@@ -89,7 +92,8 @@ def _estimation_notes(estimate: Estimate, values: pd.Series, half_life: float) -
         return ["The optimiser did NOT converge: these results are unreliable."]
     notes = ["The optimiser converged. Standard errors are robust to non-normal shocks."]
     bound = [str(name) for name, value in values.items() if value == 0]
-    bound += ["persistence"] * bool(np.isinf(half_life))
+    if np.isinf(half_life):
+        bound.append("persistence")
     if bound:
         notes.append(f"On a bound, where estimates are not normal: {', '.join(bound)}")
     if np.isfinite(estimate.nu) and np.isnan(estimate.nu_error):

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 import archmx
 from archmx.engines.order import ARCH_1
 from archmx.engines.qmle import QuasiFit, maximise
-from archmx.estimators.additive.bases import terms_of
+from archmx.estimators.additive.bases import choose_bases, terms_of
 from archmx.estimators.additive.estimate import FLOOR_ROWS, Additive
 from archmx.estimators.additive.smoothing import Coordinates, WorkingModel
 from archmx.sample.rows import prepare
@@ -67,7 +67,7 @@ def test_the_weights_maximise_the_restricted_likelihood():
     X = rng.uniform(0, 3, (1500, 1))
     y = archmx.simulate(lambda x: 2 + x + np.sin(3 * x), X, 0.3, seed=rng)
     sample = prepare(y, X, lag=1, order=ARCH_1, mean="zero")
-    terms = terms_of(sample, 6)
+    terms = terms_of(sample, choose_bases(sample.covariates, 6))
     coordinates = Coordinates(terms, 1)
     working = WorkingModel(maximise(sample.recursion(), terms[0].rows), coordinates)
     response = working.response

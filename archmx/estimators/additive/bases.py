@@ -17,6 +17,7 @@ KNOTS = 12
 KNOT_REACH = 1.6  # stretches the normal scores of evenly spaced quantiles
 MAX_STRETCH = 4.0  # see _spaced_knots
 EDGE_ROWS = 5  # see _reach
+FAR = 3  # interquartile ranges from the median: four standard deviations, if x is normal
 MAX_COEFFICIENTS = 1_000
 MAX_BASIS_ENTRIES = 30_000_000  # the fit holds about eight arrays of this size
 ROWS_PER_COEFFICIENT = 5
@@ -56,7 +57,7 @@ class SplineBasis:
         return np.array([self.ends[0] - x, x - self.ends[1]]).clip(0)
 
 
-class Term(NamedTuple):
+class AdditiveTerm(NamedTuple):
     """One of the user's covariates: f = c @ rows, for non-negative coefficients c."""
 
     bases: list[SplineBasis]  # one for each of its columns
@@ -65,23 +66,32 @@ class Term(NamedTuple):
     to_columns: list[np.ndarray]  # each gives, from c, the coefficients of one of the `bases`
 
 
-def terms_of(sample: Sample, knots: int | None) -> list[Term]:
-    bases, terms = _choose_bases(sample.covariates, knots), []
+def terms_of(sample: Sample, bases: list[SplineBasis]) -> list[AdditiveTerm]:
+    """The terms of m, given the B-splines of each column."""
+    terms = []
     for columns in sample.groups.values():
-        own, x = [bases[j] for j in columns], sample.covariates.T[list(columns)]
-        if len(columns) == 1:
-            rows = own[0](x[0])
-            terms.append(Term(own, rows, _contrasts(own[0], rows, x[0]), [np.eye(len(rows))]))
-            continue
-        # Every level of a categorical gets a coefficient, or the first could only be the calmest.
-        first, *others = np.eye(len(columns) + 1)
-        contrasts, off = np.array(others) - first, first / len(columns)
-        dummies = [np.array([off, off + contrast]) for contrast in contrasts]
-        terms.append(Term(own, np.vstack([1 - x.sum(axis=0), x]), contrasts, dummies))
+        own = [bases[j] for j in columns]
+        x = sample.covariates.T[list(columns)]
+        terms.append(_spline_term(own[0], x[0]) if len(columns) == 1 else _levels_term(own, x))
     return terms
 
 
-def _choose_bases(covariates: np.ndarray, knots: int | None) -> list[SplineBasis]:
+def _spline_term(basis: SplineBasis, x: np.ndarray) -> AdditiveTerm:
+    rows = basis(x)
+    return AdditiveTerm([basis], rows, _contrasts(basis, rows, x), [np.eye(len(rows))])
+
+
+def _levels_term(bases: list[SplineBasis], dummies: np.ndarray) -> AdditiveTerm:
+    """The level that has no dummy gets a coefficient too, or it could only be the calmest."""
+    rows = np.vstack([1 - dummies.sum(axis=0), dummies])
+    first, *others = np.eye(len(rows))
+    contrasts = np.array(others) - first
+    off = first / len(dummies)  # the dummies share the first level's value
+    to_columns = [np.array([off, off + contrast]) for contrast in contrasts]
+    return AdditiveTerm(bases, rows, contrasts, to_columns)
+
+
+def choose_bases(covariates: np.ndarray, knots: int | None) -> list[SplineBasis]:
     """`knots` interior knots per covariate; by default 12, or as many as n can support."""
     n, d = covariates.shape
     limit = min(n // ROWS_PER_COEFFICIENT, MAX_COEFFICIENTS, MAX_BASIS_ENTRIES // n)
@@ -103,10 +113,14 @@ def _basis(x: np.ndarray, interior: int) -> SplineBasis:
     A covariate with few values, such as a dummy, gets a coefficient for each.
     """
     values = _distinct(np.clip(x, *_reach(x)))
-    inner, degree = values[1:-1], 1
-    if len(values) > interior + 4:
+    cubic_size = interior + 4
+    if len(values) > cubic_size:
+        degree = 3
         even = np.linspace(0, 1, interior + 2)[1:-1]
-        inner, degree = np.quantile(values, ndtr(KNOT_REACH * ndtri(even))), 3
+        inner = np.quantile(values, ndtr(KNOT_REACH * ndtri(even)))
+    else:
+        degree = 1
+        inner = values[1:-1]
     ends = np.ones(degree + 1)
     return SplineBasis(np.concatenate([values[0] * ends, inner, values[-1] * ends]), degree)
 
@@ -117,7 +131,8 @@ def _reach(x: np.ndarray) -> tuple[float, float]:
     Otherwise one far-off day, such as a misprint, would tilt the whole curve.
     """
     low, middle, high = np.quantile(_distinct(x), [0.25, 0.5, 0.75])
-    far, ordered = 3 * (high - low), np.sort(x)  # four standard deviations, if x is normal
+    far = FAR * (high - low)
+    ordered = np.sort(x)
     return min(middle - far, ordered[EDGE_ROWS - 1]), max(middle + far, ordered[-EDGE_ROWS])
 
 
@@ -148,8 +163,10 @@ def _spaced_knots(basis: SplineBasis, x: np.ndarray) -> np.ndarray:
 
     Otherwise an outlier or a long tail would make one weight too stiff for the bulk of the data.
     """
-    values, knots = _distinct(x), basis.knots[1:-1]
+    values = _distinct(x)
+    knots = basis.knots[1:-1]
     scores = ndtri((np.arange(len(values)) + 0.5) / len(values))
-    gaps, normal = np.diff(knots), np.diff(np.interp(knots, values, scores))
+    normal = np.diff(np.interp(knots, values, scores))
+    gaps = np.diff(knots)
     gaps = gaps / np.median(gaps[normal > 0] / normal[normal > 0])
     return np.cumsum([0, *np.clip(gaps, normal / MAX_STRETCH, normal * MAX_STRETCH)])

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from archmx.engines.fixed import M_FLOOR
 from archmx.engines.qmle import QuasiFit
-from archmx.estimators.additive.bases import SplineBasis, terms_of
+from archmx.estimators.additive.bases import AdditiveTerm, SplineBasis, choose_bases, terms_of
 from archmx.estimators.additive.fitting import fit_penalised
 from archmx.estimators.additive.smoothing import Coordinates
 from archmx.estimators.common.archm import ArchM
@@ -16,6 +16,7 @@ from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
 FLOOR_ROWS = 20  # m is at least FLOOR_ROWS / n of its mean
+HIGHEST_FLOOR = 0.25  # but that share is never more than this
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,21 +34,21 @@ class Additive(ArchM):
 
     @classmethod
     def fit(cls, sample: Sample, **options: Any) -> Self:
-        terms = terms_of(sample, options.get("knots"))
-        # The likelihood is unbounded where m can touch zero on one quiet day. Mixing each term
-        # with its mean keeps m above this share of its own mean, and restricts it in no other way.
-        share = min(FLOOR_ROWS / sample.nobs, 0.25)
-        mixes = [(1 - share) * np.eye(len(t.rows)) + share * t.rows.mean(axis=1) for t in terms]
+        bases = choose_bases(sample.covariates, options.get("knots"))
+        terms = terms_of(sample, bases)
+        share = min(FLOOR_ROWS / sample.nobs, HIGHEST_FLOOR)
+        mixes = [_floor_mixing(term, share) for term in terms]
         basis = np.vstack([mix.T @ term.rows for mix, term in zip(mixes, terms, strict=True)])
-        coordinates, dist = Coordinates(terms, sum(sample.order)), options.get("dist", "normal")
+        coordinates = Coordinates(terms, sum(sample.order))
+        dist = options.get("dist", "normal")
         working, weights = fit_penalised(sample.recursion(), basis, coordinates, dist)
-        quasi, (errors, nu_error) = working.quasi, working.errors(weights)
+        errors, nu_error = working.errors(weights)
+        quasi = working.quasi
         quasi.warn_if_failed("additive fit")
 
         # For each column, the map from the fitted coefficients to those of its own B-splines.
         unmixed = np.split(block_diag(*mixes), np.cumsum([len(mix) for mix in mixes])[:-1])
         maps = [to @ own for t, own in zip(terms, unmixed, strict=True) for to in t.to_columns]
-        bases = [basis for term in terms for basis in term.bases]
         edf = 1 + np.repeat(working.edf(weights), [len(term.bases) for term in terms])
         covariance = working.mean_squared_error(weights)
         coefficients = [to @ quasi.coefficients for to in maps]
@@ -111,6 +112,15 @@ class Additive(ArchM):
         }
 
 
+def _floor_mixing(term: AdditiveTerm, share: float) -> np.ndarray:
+    """The matrix that mixes a term's coefficients with this share of the term's mean.
+
+    The likelihood is unbounded where m can touch zero on one quiet day. The mixing keeps m above
+    that share of its own mean, and restricts it in no other way.
+    """
+    return (1 - share) * np.eye(len(term.rows)) + share * term.rows.mean(axis=1)
+
+
 def _continues(
     quasi: QuasiFit, bases: list[SplineBasis], coefficients: list[np.ndarray], X: np.ndarray
 ) -> np.ndarray:
@@ -118,7 +128,8 @@ def _continues(
 
     It stays flat if the few days beyond that end clearly refute the rise, as a misprint does.
     """
-    recursion, m = quasi.recursion, quasi.coefficients @ quasi.basis + M_FLOOR
+    recursion = quasi.recursion
+    m = quasi.coefficients @ quasi.basis + M_FLOOR
     slopes = np.array([c @ b.outward_slopes for c, b in zip(coefficients, bases, strict=True)])
     continues = slopes > 0
     for j, end in np.argwhere(continues):

@@ -4,21 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from archmx.engines.distributions import Family
 from archmx.engines.qmle import QuasiFit, descend, maximise
 from archmx.engines.recursion import Recursion
-from archmx.estimators.additive.smoothing import SETTLED, WEIGHT_RANGE, Coordinates, WorkingModel
+from archmx.estimators.additive.smoothing import HEAVIEST, SETTLED, Coordinates, WorkingModel
 
 CLEAR_CLUSTERING = 15.0  # half a likelihood-ratio statistic, scaled by the shocks' kurtosis
+TRIAL_MEMORIES = (0.0, 0.8)  # the total betas to start from, without clear clustering
+STIFF = 1e-3  # the least weight of the first curves, relative to their information
 MAX_ROUNDS = 25
-# Predicted decreases of the deviance at which to stop: between two choices of the weights, for a
-# candidate, and for the chosen one.
-ROUGH, CLOSE, EXACT = 2.0, 0.1, 1e-6
+# Predicted decreases of the deviance at which to stop.
+ROUGH = 2.0  # between two choices of the weights
+CLOSE = 0.1  # for a candidate
+EXACT = 1e-6  # for the chosen one
 
 Candidate = tuple[WorkingModel, np.ndarray]  # a fit, and its penalty weights
 
 
 def fit_penalised(
-    recursion: Recursion, basis: np.ndarray, coordinates: Coordinates, dist: str
+    recursion: Recursion, basis: np.ndarray, coordinates: Coordinates, dist: Family
 ) -> Candidate:
     """Penalised quasi-maximum likelihood for m = c @ basis, with `basis` of shape (len(c), n)."""
 
@@ -30,17 +34,20 @@ def fit_penalised(
         """From a flat m: all lines, all curves, and the clear curves alone."""
         theta = np.append(dynamics, np.full(len(basis), level / coordinates.terms))
         working = WorkingModel(QuasiFit.at(theta, recursion, basis, dist), coordinates)
-        rigid = working.typical_weights * WEIGHT_RANGE[1]
+        rigid = working.typical_weights * HEAVIEST
         yield fit(working, rigid, CLOSE), rigid
 
         # The first curves are stiff: until the variances are about right, the days are misweighted.
-        stiff = working.typical_weights * 1e-3
-        weights, edf = np.maximum(working.best_weights(stiff), stiff), np.array(np.inf)
+        stiff = working.typical_weights * STIFF
+        weights = np.maximum(working.best_weights(stiff), stiff)
+        edf = np.full(coordinates.terms, np.inf)
         for done in range(MAX_ROUNDS):
             working = fit(working, weights, ROUGH)
             # Ever shorter steps stop the fit and the weights from chasing each other.
-            weights = weights * (working.best_weights(weights) / weights) ** (1 / max(1, done - 2))
-            before, edf = edf, working.edf(weights)
+            damping = 1 / max(1, done - 2)
+            weights = weights * (working.best_weights(weights) / weights) ** damping
+            before = edf
+            edf = working.edf(weights)
             if np.abs(edf - before).max() < SETTLED:
                 break
         yield fit(working, weights, CLOSE), weights
@@ -56,18 +63,23 @@ def fit_penalised(
     return fit(working, weights, EXACT), weights
 
 
-def _starts(recursion: Recursion, dist: str) -> list[tuple[np.ndarray, float]]:
+def _starts(recursion: Recursion, dist: Family) -> list[tuple[np.ndarray, float]]:
     """Dynamics and a constant m: those of the fit without covariates.
 
     If its clustering is too weak to settle beta, a short and a long memory are tried instead.
     """
-    (p, o, q), squares = recursion.order, recursion.squares
+    p, o, q = recursion.order
+    squares = recursion.squares
     plain = maximise(recursion, np.ones((1, len(squares))), tolerance=CLOSE, dist=dist)
     typical = np.exp(np.log(plain.variance).mean())
     constant = np.sum(np.log(typical) + plain.distribution.loss(squares / typical))
-    if q and constant - plain.deviance < CLEAR_CLUSTERING * np.var(plain.variance_score):
-        return [(np.append(np.zeros(p + o), [b / q] * q), (1 - b) * typical) for b in (0.0, 0.8)]
-    return [(plain.dynamics, plain.coefficients[0])]
+    if not q or constant - plain.deviance >= CLEAR_CLUSTERING * np.var(plain.variance_score):
+        return [(plain.dynamics, plain.coefficients[0])]
+    starts = []
+    for beta in TRIAL_MEMORIES:
+        dynamics = np.append(np.zeros(p + o), np.full(q, beta / q))
+        starts.append((dynamics, (1 - beta) * typical))
+    return starts
 
 
 def _criterion(working: WorkingModel, weights: np.ndarray) -> float:
@@ -75,7 +87,8 @@ def _criterion(working: WorkingModel, weights: np.ndarray) -> float:
 
     Akaike's alone keeps curves that do not last; Schwarz's alone loses real, wavy ones.
     """
-    quasi, edf = working.quasi, working.edf(weights)
+    quasi = working.quasi
+    edf = working.edf(weights)
     choices = edf.clip(0, 1).sum() + np.count_nonzero(quasi.dynamics)
     penalty = 2 * edf.sum() + np.log(len(quasi.variance)) * choices
     return float(quasi.deviance + working.dispersion / 2 * penalty)

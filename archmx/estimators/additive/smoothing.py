@@ -10,11 +10,16 @@ from scipy.linalg import block_diag
 
 from archmx.engines.newton import scaled_inverse
 from archmx.engines.qmle import QuasiFit
-from archmx.estimators.additive.bases import Term
+from archmx.estimators.additive.bases import AdditiveTerm
 
 SETTLED = 0.05  # the change in a covariate's degrees of freedom that ends the search
-WEIGHT_RANGE = (1e-8, 1e4)  # relative to the information in what the weight penalises
-BAND_WEIGHT = 0.03  # in the same units, the most that a band assumes; see mean_squared_error
+MAX_ITERATIONS = 50
+# Weights, relative to the information in what they penalise.
+LIGHTEST = 1e-8
+HEAVIEST = 1e4  # leaves a straight line
+HEAVIEST_START = 10  # of a search, so that a curve that was shrunk away can come back
+BAND_WEIGHT = 0.03  # the most that a band assumes; see mean_squared_error
+PINNED = 1e6  # holds a parameter at zero
 
 
 class Coordinates:
@@ -23,20 +28,28 @@ class Coordinates:
     In them the penalty is a ridge: sum_j weight_j |the nonlinear coordinates of term j|^2 / 2.
     """
 
-    def __init__(self, terms: list[Term], dynamics: int) -> None:
+    def __init__(self, terms: list[AdditiveTerm], dynamics: int) -> None:
+        self.dynamics = dynamics
+        self.terms = len(terms)
         means = [term.rows.mean(axis=1) for term in terms]
-        level, contrasts = np.concatenate(means), [term.contrasts for term in terms]
+        contrasts = [term.contrasts for term in terms]
+        identity = np.eye(dynamics)
+
+        # coordinates = from_parameters @ (dynamics, coefficients): (r, k). The level is m's mean.
+        level = np.concatenate(means)
+        self.from_parameters = block_diag(identity, np.vstack([level, block_diag(*contrasts)]))
+
+        # Its right inverse, (k, r), shares the level equally among the terms.
         constant = np.full((len(level), 1), 1 / len(terms))
-        inverses = map(np.linalg.inv, map(np.vstack, zip(means, contrasts, strict=True)))
-        functions, same = block_diag(*(inverse[:, 1:] for inverse in inverses)), np.eye(dynamics)
-        # (dynamics, coefficients) = to_parameters @ coordinates: (k, r), and its left inverse.
-        self.to_parameters = block_diag(same, np.hstack([constant, functions]))
-        self.from_parameters = block_diag(same, np.vstack([level, block_diag(*contrasts)]))
+        inverses = [np.linalg.inv(np.vstack(pair)) for pair in zip(means, contrasts, strict=True)]
+        centred = block_diag(*(inverse[:, 1:] for inverse in inverses))
+        self.to_parameters = block_diag(identity, np.hstack([constant, centred]))
+
         # A term has a free contrast for each of its columns: a slope, or a dummy's difference.
         penalised = np.concatenate([np.arange(len(t.contrasts)) >= len(t.bases) for t in terms])
+        owners = np.repeat(np.arange(len(terms)), [len(each) for each in contrasts])
         self.nonlinear = dynamics + 1 + np.flatnonzero(penalised)  # the penalised coordinates
-        self.owner = np.repeat(np.arange(len(terms)), list(map(len, contrasts)))[penalised]
-        self.dynamics, self.terms = dynamics, len(terms)
+        self.owner = owners[penalised]  # the term of each
 
     def by_term(self, values: np.ndarray) -> np.ndarray:
         """From a value per coordinate, (r,), the sum over each term's nonlinear ones, (d,)."""
@@ -59,7 +72,8 @@ class WorkingModel:
     """
 
     def __init__(self, quasi: QuasiFit, coordinates: Coordinates) -> None:
-        self.quasi, self.coordinates = quasi, coordinates
+        self.quasi = quasi
+        self.coordinates = coordinates
         # A curve can dive to zero at one quiet day on its edge. Such a day would then carry
         # boundless information and excuse any curvature, so the lowest variances count for less.
         rank = int(np.sqrt(len(quasi.variance)))
@@ -75,7 +89,7 @@ class WorkingModel:
         # An alpha at zero must stay there, or a covariate takes credit for driving it negative.
         self.held = np.zeros(len(self.estimate))
         bound = np.flatnonzero(quasi.dynamics == 0)
-        self.held[bound] = 1e6 * self.information.diagonal()[bound]
+        self.held[bound] = PINNED * self.information.diagonal()[bound]
 
     def inverse(self, ridge: np.ndarray) -> np.ndarray:
         return scaled_inverse(self.information + np.diag(ridge))
@@ -86,20 +100,28 @@ class WorkingModel:
         return self.coordinates.by_term(1 - ridge * self.inverse(ridge).diagonal())
 
     def best_weights(self, weights: np.ndarray) -> np.ndarray:
-        """Fellner-Schall: weight_j = dispersion * edf_j / |j's nonlinear coordinates|^2."""
-        total = self.coordinates.by_term
-        lowest, highest = np.outer(WEIGHT_RANGE, self.typical_weights)
-        # Curves that an earlier round shrank away get the chance to come back.
-        weights, before = np.minimum(weights, 10 * self.typical_weights), np.array(np.inf)
-        for _ in range(50):
+        """The weights that maximise the restricted likelihood, (d,), searched from these.
+
+        The Fellner-Schall iteration repeats, until the degrees of freedom settle,
+
+            weight_j = dispersion * edf_j / |the nonlinear coordinates of term j|^2.
+        """
+        by_term = self.coordinates.by_term
+        lightest = LIGHTEST * self.typical_weights
+        heaviest = HEAVIEST * self.typical_weights
+        weights = np.minimum(weights, HEAVIEST_START * self.typical_weights)
+        previous_edf = np.full(len(weights), np.inf)
+        for _ in range(MAX_ITERATIONS):
             ridge = self.coordinates.ridge(weights) + self.held
             inverse = self.inverse(ridge)
-            edf = total(1 - ridge * inverse.diagonal()).clip(1e-12)
-            size = total((inverse @ self.response) ** 2).clip(1e-200)
-            weights = np.clip(self.dispersion * edf / size, lowest, highest)
-            if np.abs(edf - before).max() < SETTLED / 20:
+            estimate = inverse @ self.response
+            # Both vanish for a straight line, and the floors keep their ratio defined.
+            edf = by_term(1 - ridge * inverse.diagonal()).clip(1e-12)
+            roughness = by_term(estimate**2).clip(1e-200)
+            weights = np.clip(self.dispersion * edf / roughness, lightest, heaviest)
+            if np.abs(edf - previous_edf).max() < SETTLED / 20:
                 break
-            before = edf
+            previous_edf = edf
         return weights
 
     def errors(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
@@ -107,8 +129,10 @@ class WorkingModel:
 
         They ignore the bounds, or an estimate of zero would come with no uncertainty at all.
         """
-        ridge, change = self.coordinates.ridge(weights), self.coordinates.to_parameters
-        inverse, dynamics = self.inverse(ridge), len(self.quasi.dynamics)
+        ridge = self.coordinates.ridge(weights)
+        inverse = self.inverse(ridge)
+        change = self.coordinates.to_parameters
+        dynamics = len(self.quasi.dynamics)
         influence = change @ inverse @ change.T @ self.quasi.scores()
         bias = self.dispersion * inverse[:dynamics] ** 2 @ ridge
         variances = (influence[:dynamics] ** 2).sum(axis=1) + bias
