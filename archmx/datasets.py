@@ -30,6 +30,8 @@ PAPER_TICKERS = {
     "wheat": "ZW=F",
     "europe": "^STOXX50E",
 }
+PAPER_START = "2010-01-01"
+PAPER_END = "2024-06-21"
 
 
 def sp500_sample() -> tuple[pd.Series, pd.DataFrame]:
@@ -106,7 +108,7 @@ def sp500_paper(
     >>> y, X = archmx.datasets.sp500_paper(start="2015-01-01")  # doctest: +SKIP
     """
     first, last = date_span(
-        "2010-01-01" if start is None else start, "2024-06-21" if end is None else end
+        PAPER_START if start is None else start, PAPER_END if end is None else end
     )
     if folder := os.environ.get("ARCHMX_DATA"):
         prices = _read_folder(Path(folder).expanduser()).loc[str(first) : str(last)]

@@ -76,12 +76,15 @@ def load(ticker: str) -> Retrieval | None:
             )
         if record.pop("sha256") != checksum(record) or record["ticker"] != ticker:
             raise ValueError
-        start, end, retrieved = (
-            date.fromisoformat(record[k]) for k in ("start", "end", "retrieved")
-        )
         days = pd.to_datetime(list(record["prices"])).as_unit("us")
-        closes = pd.Series(record["prices"].values(), days, dtype=float)
-        return Retrieval(ticker, start, end, retrieved, closes, record.get("timezone"))
+        return Retrieval(
+            ticker,
+            start=date.fromisoformat(record["start"]),
+            end=date.fromisoformat(record["end"]),
+            retrieved=date.fromisoformat(record["retrieved"]),
+            closes=pd.Series(record["prices"].values(), days, dtype=float),
+            timezone=record.get("timezone"),
+        )
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (OSError, ValueError, KeyError, TypeError):

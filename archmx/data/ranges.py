@@ -1,7 +1,5 @@
 """A measure of each day's variance, from its high and its low."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -9,6 +7,7 @@ from archmx.calendars.look_ahead import warn_if_leaking
 from archmx.calendars.periods import in_order
 from archmx.data.frames import as_pandas, by_date
 from archmx.errors import InputError
+from archmx.hints import Values
 from archmx.wording import counted, day, listed, warn
 
 SPIKE = 2.0  # an extreme this many times beyond the close and the recent bars is a misprint
@@ -19,7 +18,7 @@ LEAK = (
 )
 
 
-def range_variance(bars: Any) -> pd.Series:
+def range_variance(bars: Values) -> pd.Series:
     """Parkinson's (1980) variance: each day's, estimated from its high and low.
 
     It is ``log(high / low)**2 / (4 log 2)``, in the units of a squared log return. The range
@@ -57,7 +56,8 @@ def range_variance(bars: Any) -> pd.Series:
     if not isinstance(bars, pd.DataFrame):
         raise InputError("bars must be a table with high and low columns.")
     bars = in_order(by_date(bars), "bars")[0]
-    high, low = _column(bars, "high"), _column(bars, "low")
+    high = _column(bars, "high")
+    low = _column(bars, "low")
     close = _column(bars, "close", required=False)
 
     def recent(prices: pd.Series) -> pd.Series:
@@ -65,7 +65,8 @@ def range_variance(bars: Any) -> pd.Series:
 
     spiked = low < np.fmin(close, recent(low)) / SPIKE
     spiked |= high > np.fmax(close, recent(high)) * SPIKE
-    bad = (low <= 0) | (high < low) | np.isinf(high) | (spiked & (high > SPIKE * low))
+    spiked &= high > SPIKE * low
+    bad = (low <= 0) | (high < low) | np.isinf(high) | spiked
     variance = np.log((high / low).mask(bad)) ** 2 / (4 * np.log(2))
     if not (variance > 0).any():
         raise InputError("No bar has a high above a positive low: check those two columns.")

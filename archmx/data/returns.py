@@ -13,14 +13,16 @@ from archmx.calendars.timing import EVENTS, VALUES, decide, look_up, overdue, pl
 from archmx.data.bad_days import warn_of_splits
 from archmx.data.frames import as_pandas
 from archmx.errors import InputError
+from archmx.hints import Names, Values
 from archmx.wording import day, listed, span, warn
 
-LONG_GAP = 14 * DAY
+LONG_GAP = 14 * DAY  # longer than any market's holiday
+UNIT_JUMP = (50, 200)  # a price that moves by a factor between these has changed its units
+CALM_MOVE = 0.2  # a quote's median log return is smaller than this
+SLOWER = 4  # a series is slower than the calendar if its rows are this many times as far apart
 
 
-def log_returns(
-    prices: Any, levels: Iterable[Hashable] | None = (), *, calendar: Hashable = None
-) -> Any:
+def log_returns(prices: Values, levels: Names = (), *, calendar: Hashable = None) -> Any:
     """Log returns on the days that all series share, or on the days of one of them.
 
     Either way the returns in a row span the same interval. By default days are dropped before
@@ -67,11 +69,17 @@ def log_returns(
     if isinstance(prices, pd.Series):
         table = prices.to_frame("price" if prices.name is None else prices.name)
     priced = _price_columns(table, levels, calendar)
-    table = _on_local_days(_in_date_order(_numeric(table, priced), calendar is not None))
-    table = shared_days(table) if calendar is None else table
+    table = _numeric(table, priced)
+    table = _in_date_order(table, needs_dates=calendar is not None)
+    table = _on_local_days(table)
+    if calendar is None:
+        table = shared_days(table)
     table[priced] = table[priced].mask(_lacks_logarithm(table, priced))
-    table = table.dropna() if calendar is None else table
-    days = table.index if calendar is None else table[calendar].dropna().index
+    if calendar is None:
+        table = table.dropna()
+        days = table.index
+    else:
+        days = table[calendar].dropna().index
     if len(days) < 2:
         raise InputError(
             f"A return needs two days with a positive price for every series; found {len(days)}. "
@@ -89,7 +97,9 @@ def log_returns(
         columns = [_on_days(table[name].dropna(), days, name in priced) for name in table]
         returns = pd.concat(columns, axis=1).set_axis(table.columns, axis=1)
     returns = returns.iloc[1:]
-    return returns.iloc[:, 0].rename(prices.name) if isinstance(prices, pd.Series) else returns
+    if isinstance(prices, pd.Series):
+        return returns.iloc[:, 0].rename(prices.name)
+    return returns
 
 
 def shared_days(table: pd.DataFrame) -> pd.DataFrame:
@@ -123,11 +133,12 @@ def warn_of_unit_changes(prices: pd.DataFrame) -> list[Hashable]:
         if len(values) < 2 or (values <= 0).any():
             continue
         moves = np.log(values).diff().abs().iloc[1:]
-        jumps = moves.between(np.log(50), np.log(200))
+        jumps = moves.between(*np.log(UNIT_JUMP))
         # A quote is calm around the jump. A volume, or an interest rate near zero, is not.
         others = moves.mask(jumps)
-        jumps &= ~(others.rolling(3, min_periods=1, center=True).max() > np.log(2))
-        if jumps.any() and not others.median() > 0.2:
+        largest_nearby = others.rolling(3, min_periods=1, center=True).max()
+        jumps &= ~(largest_nearby > np.log(2))
+        if jumps.any() and not others.median() > CALM_MOVE:
             names.append(name)
             warn(
                 f"{name!r} jumps by a factor near 100 on {listed(map(day, moves.index[jumps]))}. "
@@ -172,10 +183,11 @@ def _on_days(series: pd.Series, days: pd.Index, is_price: bool) -> pd.Series:
     if late.any():
         warn(
             f"{what} has no value after {day(series.index[-1])}, but the calendar runs to "
-            f"{day(days[-1])}. It is NaN from {day(days[late][0])} on."
+            f"{day(days[-1])}. It is NaN from {day(days[late][0])} on.",
+            key=("ends early", series.name),
         )
     # A slower series has no return within a day, so that of its last period stands.
-    is_slower = labels.usual_gap(ends) > 4 * labels.usual_gap(spans.closes)
+    is_slower = labels.usual_gap(ends) > SLOWER * labels.usual_gap(spans.closes)
     if is_price and is_slower:
         series = np.log(series).diff()
     seen = series.iloc[position].set_axis(days).mask((position < 0) | late)
@@ -208,7 +220,7 @@ def _numeric(table: pd.DataFrame, priced: list[Hashable]) -> pd.DataFrame:
             if name in priced or not isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = column.astype(float)
         except (TypeError, ValueError):
-            if name in priced or column.dtype.kind != "O":
+            if name in priced or column.dtype.kind not in "OU":  # Arrow's text is "U"
                 raise InputError(
                     f"{name!r} holds text, dates or booleans, not prices. Put dates in the index, "
                     "name a category in `levels`, or read the file with archmx.read_prices."
@@ -221,14 +233,13 @@ def _numeric(table: pd.DataFrame, priced: list[Hashable]) -> pd.DataFrame:
 
 def _in_date_order(table: pd.DataFrame, needs_dates: bool) -> pd.DataFrame:
     if table.index.inferred_type in ("date", "datetime") and not needs_dates:  # Python's own
-        return table.iloc[as_keys(pd.to_datetime(table.index, utc=True), "prices").argsort()]
+        keys = as_keys(pd.to_datetime(table.index, utc=True), "prices")
+        return table.iloc[keys.argsort()]
     table, keys = in_order(table, "prices")
     return table if is_dated(table.index) else table.set_axis(keys.rename(table.index.name))
 
 
-def _price_columns(
-    table: Any, levels: Iterable[Hashable] | None, calendar: Hashable
-) -> list[Hashable]:
+def _price_columns(table: object, levels: Names, calendar: Hashable) -> list[Hashable]:
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             "prices must be a pandas DataFrame or Series, or a polars or Arrow table; got "
@@ -239,7 +250,12 @@ def _price_columns(
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
         raise InputError(f"Two columns are named {repeated!r}: rename one.")
-    names = [levels] if isinstance(levels, str) else [] if levels is None else list(levels)
+    if levels is None:
+        names = []
+    elif isinstance(levels, str) or not isinstance(levels, Iterable):
+        names = [levels]
+    else:
+        names = list(levels)
     check_names(table, levels=names, calendar=[] if calendar is None else [calendar])
     return [name for name in table.columns if name not in names]
 
@@ -247,7 +263,8 @@ def _price_columns(
 def _lacks_logarithm(table: pd.DataFrame, priced: list[Hashable]) -> pd.DataFrame:
     no_logarithm = table[priced] <= 0
     for name in no_logarithm.columns[no_logarithm.any()]:
-        days, count = table.index[no_logarithm[name]], table[name].count()
+        days = table.index[no_logarithm[name]]
+        count = table[name].count()
         if len(days) > max(5, count / 4):
             raise InputError(
                 f"{name!r} is zero or negative on {len(days)} of {count} days, so it is not "
