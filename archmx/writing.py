@@ -6,6 +6,7 @@ import os
 import reprlib
 import secrets
 import shutil
+import stat
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,23 +18,45 @@ from archmx.errors import InputError
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace the file atomically, keeping its permissions; or leave it as it was and say why.
 
-    Text is written as UTF-8, with its line endings unchanged.
+    Text is written as UTF-8, with its line endings unchanged. A pipe or a device, such as
+    /dev/stdout, is written to and not replaced.
     """
-    file = as_path(path).resolve()  # through a link, and not over it
-    draft = file.with_name(f".{secrets.token_hex(8)}.tmp")
+    file = as_path(path)
+    data = content.encode() if isinstance(content, str) else content
     try:
-        with draft.open("xb") as stream:
-            with suppress(OSError):  # a new file, or a disk that has no permissions
-                shutil.copymode(file, draft)
-            stream.write(content.encode() if isinstance(content, str) else content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(draft, file)
+        if file.exists() and not file.is_file():
+            file.write_bytes(data)
+        elif file.exists() and _is_protected(file):
+            raise InputError(
+                f"Cannot write {path}: it is write-protected. Choose another name, or change "
+                "the file's permissions."
+            )
+        else:
+            _replace(file.resolve(), data)  # through a link, and not over it
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Check the path, and close the file if another "
             "program, such as Excel, has it open."
         ) from error
+
+
+def _is_protected(file: Path) -> bool:
+    """Replacing a file needs only the folder's permission, so the file's own must be checked."""
+    anyone_may_write = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+    # The mode also stops the superuser, whom `access` lets through.
+    return not (file.stat().st_mode & anyone_may_write and os.access(file, os.W_OK))
+
+
+def _replace(file: Path, data: bytes) -> None:
+    draft = file.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as stream:
+            with suppress(OSError):  # a new file, or a disk that has no permissions
+                shutil.copymode(file, draft)
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(draft, file)
     finally:
         with suppress(OSError):
             draft.unlink()
