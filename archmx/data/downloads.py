@@ -17,6 +17,8 @@ from archmx.wording import day, listed, warn
 DEFAULT_START = "2000-01-01"
 _LONGEST_HOLIDAY = timedelta(days=14)
 _LONGEST_DELAY = timedelta(days=4)  # from a close to its appearing at Yahoo
+_CORRECTIONS = 0.01  # the share of cached days that Yahoo may withdraw without being at fault
+_ONE_MONTH = timedelta(days=32)
 
 
 def download(
@@ -97,7 +99,10 @@ def _symbols(tickers: object) -> dict[str, str]:
         tickers = [tickers]
     if not isinstance(tickers, Iterable):
         raise InputError(f"tickers must be a symbol, a list or a dict; got {tickers!r}.")
-    pairs = list(tickers.items()) if isinstance(tickers, Mapping) else [(t, t) for t in tickers]
+    if isinstance(tickers, Mapping):
+        pairs = list(tickers.items())
+    else:
+        pairs = [(ticker, ticker) for ticker in tickers]
     if not pairs:
         raise InputError("Name at least one ticker, such as '^GSPC'.")
     for _, ticker in pairs:
@@ -109,6 +114,7 @@ def _symbols(tickers: object) -> dict[str, str]:
 def _retrieval(
     ticker: str, start: date, end: date, refresh: bool, to_the_latest: bool
 ) -> Retrieval:
+    """The cached prices if they cover the period; else Yahoo's; else the cached, if they serve."""
     try:
         cached = cache.load(ticker)
     except cache.DamagedCacheError as damage:
@@ -120,8 +126,8 @@ def _retrieval(
     if cached is None:
         return _renewed(ticker, start, end, None)
     due = min(end, yahoo.last_finished_day(cached.timezone)) if cached.timezone else end
-    begun = cached.start <= start and not refresh
-    covered = begun and due <= cached.end
+    has_start = cached.start <= start and not refresh
+    covered = has_start and due <= cached.end
     if covered and not _may_have_more(cached, start, due):
         return cached
     try:
@@ -130,7 +136,7 @@ def _retrieval(
         if covered:
             return cached
         problem = f"{error} The cache is unchanged, and covers {cached.start} to {cached.end}."
-        if not (begun and to_the_latest and start <= cached.prices.index[-1].date()):
+        if not (has_start and to_the_latest and start <= cached.prices.index[-1].date()):
             raise DownloadError(problem) from error
         warn(f"{problem} Its prices are used, and end on {day(cached.prices.index[-1])}.")
         return cached
@@ -139,20 +145,25 @@ def _retrieval(
 def _may_have_more(cached: Retrieval, start: date, end: date) -> bool:
     """Whether Yahoo may since have filled in days of this period that the cache lacks."""
     closes = cached.closes.loc[str(start) : str(end)]
-    days, nulls = closes.dropna().index, closes.index[closes.isna()]
+    days = closes.dropna().index
+    nulls = closes.index[closes.isna()]
     if days.empty or days[-1].date() < end - _LONGEST_HOLIDAY or _gaps(days):
         return True  # a delisting or a suspension, or else a reply cut short
+    if cached.start == yahoo.UNIX_EPOCH and cached.prices.index[0].date() > cached.end - _ONE_MONTH:
+        return True  # as some releases stored it, when yfinance took that day for no start
     recent = pd.Timestamp(cached.retrieved - _LONGEST_DELAY)
     if len(_awaited(closes, cached.retrieved)) or (len(nulls) and nulls[-1] >= recent):
         return True
     # A last trading day that is not even listed was a holiday, unless it was too fresh to tell,
     # or the cache is of format 1, which dropped nulls.
     tail = pd.date_range(cached.prices.index[-1], end)[1:]
-    tail = tail[tail.day_of_week.isin([*range(5), *days.day_of_week.unique()])]
+    trading_days = [*range(5), *days.day_of_week.unique()]  # Monday is 0
+    tail = tail[tail.day_of_week.isin(trading_days)]
     return len(tail) > 0 and (tail[-1] >= recent or cached.timezone is None)
 
 
 def _renewed(ticker: str, start: date, end: date, cached: Retrieval | None) -> Retrieval:
+    """Yahoo's prices, which replace the `cached` ones unless they lack some of those days."""
     fresh = yahoo.retrieve(ticker, start, end)
     if cached is not None and len(lost := cached.prices.index.difference(fresh.prices.index)):
         problem = (
@@ -162,7 +173,7 @@ def _renewed(ticker: str, start: date, end: date, cached: Retrieval | None) -> R
         # A null is a price that Yahoo has mislaid, and not one that it has withdrawn.
         if len(gone := lost.difference(fresh.closes.index)):
             problem += f" If later replies lack them too, delete {cache.cache_path(ticker)}."
-            if len(gone) > len(cached.prices) / 100 or gone[-1] > fresh.closes.index[-1]:
+            if len(gone) > _CORRECTIONS * len(cached.prices) or gone[-1] > fresh.closes.index[-1]:
                 raise DownloadError(problem)
         elif fresh.prices.index.isin(cached.prices.index).all():
             warn(f"{problem} The cached prices are used.")
@@ -187,19 +198,23 @@ def _gaps(days: pd.Index) -> list[str]:
 def _awaited(closes: pd.Series, retrieved: date) -> pd.Index:
     """The null closes after the last price. Two weeks on, those still null were holidays."""
     nulls = closes.index[closes.index > closes.last_valid_index()]
-    return nulls if len(nulls) and nulls[-1].date() >= retrieved - _LONGEST_HOLIDAY else nulls[:0]
+    if len(nulls) and nulls[-1].date() >= retrieved - _LONGEST_HOLIDAY:
+        return nulls
+    return nulls[:0]
 
 
 def _warn_of_missing_days(got: Retrieval, closes: pd.Series, start: date | None, end: date) -> None:
-    ticker, days = got.ticker, closes.dropna().index
-    late = start is not None and days[0].date() > start + _LONGEST_HOLIDAY
+    ticker = got.ticker
+    days = closes.dropna().index
+    starts_late = start is not None and days[0].date() > start + _LONGEST_HOLIDAY
     if len(awaited := _awaited(closes, got.retrieved)):
         warn(
             f"Yahoo Finance has given no close yet for {ticker!r} on "
             f"{listed(map(day, awaited), 3)}, so its prices end on {day(days[-1])}. "
             "Repeat the call later."
         )
-    if late or days.union(awaited)[-1].date() < min(end, got.end) - _LONGEST_HOLIDAY:
+    ends_early = days.union(awaited)[-1].date() < min(end, got.end) - _LONGEST_HOLIDAY
+    if starts_late or ends_early:
         warn(
             f"The prices of {ticker!r} run only from {day(days[0])} to {day(days[-1])}. "
             "If it traded for longer, try again with refresh=True."

@@ -13,6 +13,7 @@ import pytest
 from curl_cffi.requests.exceptions import ConnectionError
 
 from archmx import DataWarning, DownloadError, InputError, download
+from archmx.data import cache
 from archmx.data.cache import cache_path
 
 pytestmark = pytest.mark.filterwarnings("error::archmx.DataWarning")
@@ -250,6 +251,30 @@ def test_a_cache_of_each_format_still_opens(yahoo, cache_folder, version):
     prices = download("MADE-UP", start="2020-03-02", end="2020-03-04")
     assert prices["MADE-UP"].tolist() == [10.0, 10.5, 10.25]
     assert yahoo.requests == []
+
+
+@pytest.mark.parametrize("zone", ["UTC", "America/New_York"])
+def test_the_first_day_of_1970_is_a_start_like_any_other(yahoo, zone):
+    yahoo.zones["X"] = zone
+    with pytest.warns(DataWarning, match="only from 2020-01-01"):
+        assert len(download("X", "1970-01-01", "2020-12-31")) == len(yahoo.days)
+
+
+def test_a_cache_that_holds_one_month_for_a_start_in_1970_is_healed(yahoo):
+    last = date(2020, 12, 31)
+    month = pd.Series(10.0, pd.bdate_range("2020-12-01", last))
+    cache.save(cache.Retrieval("^GSPC", date(1970, 1, 1), last, date(2021, 6, 1), month, "UTC"))
+    assert len(download("^GSPC", "2020-01-01", last)) == len(yahoo.days)
+
+
+def test_a_damaged_database_of_yfinances_is_no_outage(yahoo, tmp_path, monkeypatch):
+    import yfinance
+
+    (tmp_path / "tkr-tz.db").write_text("not a database, " * 100)
+    yfinance.set_tz_cache_location(str(tmp_path))
+    monkeypatch.setattr("yfinance.cache._TzCacheManager._tz_cache", None)
+    with pytest.raises(DownloadError, match="database.*on this computer.*py-yfinance"):
+        download("^GSPC", **MARCH)
 
 
 def test_a_newer_cache_format_is_refused_and_kept(yahoo):
