@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.stats import chi2
+from statsmodels.stats.diagnostic import het_arch
 
 import archmx
 from archmx.model.diagnostics import residual_tests
@@ -18,6 +19,12 @@ def test_both_statistics_equal_their_formulas():
     table = residual_tests(z, lags)
     assert table["statistic"].to_numpy() == pytest.approx([ljung_box, arch_lm])
     assert table["pvalue"].to_numpy() == pytest.approx(chi2.sf([ljung_box, arch_lm], lags))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arch_lm_agrees_with_statsmodels():
+    z = np.random.default_rng(1).standard_t(6, 400)
+    assert residual_tests(z, 5).loc["ARCH-LM", "pvalue"] == pytest.approx(het_arch(z, nlags=5)[1])
 
 
 @pytest.mark.filterwarnings("error::FutureWarning")
