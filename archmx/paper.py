@@ -3,12 +3,22 @@
 Numbers in brackets are the paper's equations, and e is its epsilon. `returns` has shape (n,) and
 `covariates` (n, d), and row t of `covariates` enters the variance of ``returns[t + 1]``. The
 returns are taken to have mean zero. The first p serve only as lags, which leaves N = n - p rows.
+
+We depart from the printed method in four places:
+
+1. The test sorts the residuals by yesterday's covariate, where the paper prints the same day's.
+   Yesterday's is the one in model (1), and the paper's simulations need it. See `anova_test`.
+2. The kernel fit finds alpha by non-negative least squares, where the paper has ordinary ones.
+3. The spline fit holds the sum of alpha to at most 1.
+4. The spline fit holds theta non-negative. That keeps m positive, but can miss a deep trough.
+
+Where the paper is silent, a function's docstring says what we chose.
 """
 
 import math
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,15 +31,39 @@ from archmx.checks import one_of, probability, whole_number
 from archmx.engines.fixed import M_FLOOR
 from archmx.engines.qmle import QuasiFit, maximise
 from archmx.engines.recursion import Recursion
-from archmx.engines.smoother import CV_GRID, check_smoothing, silverman, smooth, smooth_at
+from archmx.engines.smoother import (
+    CV_GRID,
+    Bandwidth,
+    check_smoothing,
+    silverman,
+    smooth,
+    smooth_at,
+)
 from archmx.errors import InputError
 from archmx.wording import warn
 
 # Only these names are public. The others serve the rest of the package, and may change.
-__all__ = ["variance", "fit_spline", "fit_kernel", "anova_statistic", "anova_test", "select"]
-__all__ += ["Fit", "Selection"]
+__all__ = [
+    "Fit",
+    "Selection",
+    "anova_statistic",
+    "anova_test",
+    "fit_kernel",
+    "fit_spline",
+    "select",
+    "variance",
+]
 
 Groups = Collection[tuple[int, ...]]  # each covariate's columns: several for a categorical
+
+SPLINE_DEGREE = 3
+# Three limits on the length of theta: by the data, by time, and by memory.
+ROWS_PER_COEFFICIENT = 10
+MAX_COEFFICIENTS = 1_100
+MAX_BASIS_ENTRIES = 100_000_000
+BLOCK_ROWS = 20_000  # rows of the basis that `spline_m` holds at once
+ROWS_PER_LAG = 10  # the least data for each alpha
+EXACT_FIT = 1e-9  # residuals that vary less, as a share of the mean square, are rounding error
 
 
 class Fit(NamedTuple):
@@ -75,29 +109,41 @@ def fit_spline(
         (alpha, theta) minimise  sum_t (e[t]^2 / sigma2[t] + log sigma2[t])
 
     Our choices: the B-splines are cubic, with `knots` interior knots at each covariate's quantiles
-    (by default N^(1/5), or as many as N supports). No theta is negative, which keeps m positive.
+    (by default N^(1/5), or as many as N supports).
+
+    Unlike the paper, we hold the sum of alpha to at most 1, and theta non-negative. The second
+    keeps m positive, but with few knots it keeps m from reaching a deep trough.
     """
     series, x, unit = _autoregression(returns, covariates, order)
     groups = [(column,) for column in range(x.shape[1])]
     bases, qmle, tuning = spline_qmle(series, x, groups, knots)
-    m, v = partial(spline_m, qmle.coefficients, bases, groups), series.squares - qmle.variance
-    return _in_units(Fit(qmle.dynamics, m, v, tuning), unit, x.shape[1])
+    m = partial(spline_m, qmle.coefficients, bases, groups)
+    residuals = series.squares - qmle.variance
+    return _in_units(Fit(qmle.dynamics, m, residuals, tuning), unit, x.shape[1])
 
 
 def spline_qmle(
-    series: Recursion, x: np.ndarray, groups: Groups, knots: int | None, dist: str = "normal"
+    series: Recursion,
+    x: np.ndarray,
+    groups: Groups,
+    knots: int | None,
+    dist: Literal["normal", "t"] = "normal",
 ) -> tuple[list[BSpline], QuasiFit, dict[str, float]]:
     """The basis B_l of each column of x, (N, d); the likelihood's maximum; and the knots used."""
     n = len(x)
-    limit = min(n // 10, 1_100, 100_000_000 // n)  # of theta's length: by data, time and memory
-    counts = range(round(n**0.2), -1, -1) if knots is None else [whole_number("knots", knots, 0)]
+    limit = min(n // ROWS_PER_COEFFICIENT, MAX_COEFFICIENTS, MAX_BASIS_ENTRIES // n)
+    if knots is None:
+        counts = list(range(round(n ** (1 / 5)), -1, -1))  # the most that the limit allows
+    else:
+        counts = [whole_number("knots", knots, 0)]
     for count in counts:
         bases = [_bsplines(column, count) for column in x.T]
-        size = math.prod(len(g) + 1 if len(g) > 1 else len(bases[g[0]].c) for g in groups)
+        size = math.prod(_factor_size(bases, group) for group in groups)
         if size <= limit:
-            qmle = maximise(series, _tensor_product(bases, groups, x), dist=dist)
+            qmle = maximise(series, tensor_product(bases, groups, x), dist=dist)
             qmle.warn_if_failed("spline fit")
-            return bases, qmle, {"knots": max((len(b.c) - b.k - 1 for b in bases), default=0)}
+            interior = [len(basis.c) - basis.k - 1 for basis in bases]
+            return bases, qmle, {"knots": max(interior, default=0)}
     raise InputError(
         f"The tensor-product spline basis in {len(groups)} covariates is too large: {size:,} "
         f"coefficients, where {n:,} observations allow {limit:,}. Use fewer knots or covariates, "
@@ -107,35 +153,45 @@ def spline_qmle(
 
 def spline_m(theta: np.ndarray, bases: list[BSpline], groups: Groups, x: np.ndarray) -> np.ndarray:
     """Equation (3) at the rows of x, (r, d), a block at a time to save memory."""
-    blocks = np.array_split(x, 1 + len(x) // 20_000)
-    return np.concatenate([theta @ _tensor_product(bases, groups, b) for b in blocks]) + M_FLOOR
+    blocks = np.array_split(x, 1 + len(x) // BLOCK_ROWS)
+    return np.concatenate([theta @ tensor_product(bases, groups, b) for b in blocks]) + M_FLOOR
 
 
-def _tensor_product(bases: list[BSpline], groups: Groups, x: np.ndarray) -> np.ndarray:
+def tensor_product(bases: list[BSpline], groups: Groups, x: np.ndarray) -> np.ndarray:
     """B(x) of (3), (K, r), for x of shape (r, d). It is flat beyond the outer knots."""
     product = np.ones((1, len(x)))
     for group in groups:
-        columns, basis = x.T[list(group)], bases[group[0]]
+        columns = x.T[list(group)]
         if len(group) > 1:  # not in the paper: a categorical has a function for each level
             factor = np.vstack([1 - columns.sum(axis=0), columns])
         else:
-            factor = basis(columns[0].clip(basis.t[0], basis.t[-1])).T.clip(0)
+            basis = bases[group[0]]
+            inside = columns[0].clip(basis.t[0], basis.t[-1])
+            factor = basis(inside).T.clip(min=0)  # rounding can leave a B-spline just below zero
         product = (product[:, None] * factor).reshape(len(product) * len(factor), len(x))
     return product
+
+
+def _factor_size(bases: list[BSpline], group: tuple[int, ...]) -> int:
+    """How many functions one covariate brings to the tensor product."""
+    if len(group) > 1:
+        return len(group) + 1
+    return len(bases[group[0]].c)
 
 
 def _bsplines(x: np.ndarray, interior: int) -> BSpline:
     """All the B-splines of one covariate, (N,), but no more of them than it has values."""
     values = np.unique(x)
-    degree = min(3, len(values) - 1)
+    degree = min(SPLINE_DEGREE, len(values) - 1)
     interior = min(interior, len(values) - 1 - degree)
-    inner = np.setdiff1d(np.quantile(x, np.linspace(0, 1, interior + 2)), values[[0, -1]])
-    knots = np.r_[[values[0]] * (degree + 1), inner, [values[-1]] * (degree + 1)]
+    quantiles = np.quantile(x, np.linspace(0, 1, interior + 2))
+    inner = np.setdiff1d(quantiles, values[[0, -1]])
+    knots = np.pad(inner, degree + 1, constant_values=(values[0], values[-1]))
     return BSpline(knots, np.eye(len(inner) + degree + 1), degree)
 
 
 def fit_kernel(
-    returns: ArrayLike, covariates: ArrayLike, order: int = 1, bandwidth: float | str = "silverman"
+    returns: ArrayLike, covariates: ArrayLike, order: int = 1, bandwidth: Bandwidth = "silverman"
 ) -> Fit:
     """The kernel estimator (Section 4.1): Nadaraya-Watson smoothing in (2), with p = `order`::
 
@@ -144,20 +200,25 @@ def fit_kernel(
         alpha minimises |(I - W) (squares - lags alpha)|^2
 
     Our choices: K is Gaussian, and h is `bandwidth` standard deviations of each covariate, or
-    given by "silverman" or "cv" (leave-one-out). No alpha is negative. Nothing keeps m positive.
+    given by "silverman" or "cv" (leave-one-out). Nothing keeps m positive.
+
+    Unlike the paper's ordinary least squares, ours holds alpha non-negative, as (1) requires.
     """
     series, x, unit = _autoregression(returns, covariates, order)
     return _in_units(kernel_fits([series], x, bandwidth)[0], unit, x.shape[1])
 
 
-def kernel_fits(many: Sequence[Recursion], x: np.ndarray, bandwidth: float | str) -> list[Fit]:
+def kernel_fits(many: Sequence[Recursion], x: np.ndarray, bandwidth: Bandwidth) -> list[Fit]:
     """Fit several series on the same covariates x, (N, d), computing W once for all."""
     check_smoothing(len(x), bandwidth)
     if bandwidth != "cv":
         h = silverman(*x.shape) if bandwidth == "silverman" else float(bandwidth)
         return _smooths(many, x, h)
     grid = silverman(*x.shape) * CV_GRID
-    errors = [[fit.residuals @ fit.residuals for fit in _smooths(many, x, h, True)] for h in grid]
+    errors = []
+    for h in grid:
+        fits = _smooths(many, x, h, leave_one_out=True)
+        errors.append([fit.residuals @ fit.residuals for fit in fits])
     best = grid[np.argmin(errors, axis=0)]
     return [_smooths([series], x, h)[0] for series, h in zip(many, best, strict=True)]
 
@@ -165,14 +226,16 @@ def kernel_fits(many: Sequence[Recursion], x: np.ndarray, bandwidth: float | str
 def _smooths(
     many: Sequence[Recursion], x: np.ndarray, h: float, leave_one_out: bool = False
 ) -> list[Fit]:
+    """Robinson's (1988) partially linear fit of each series, at the bandwidth h."""
     blocks = [np.vstack([series.squares, series.arch_terms]).T for series in many]  # (N, 1 + p)
-    columns, widths = np.hstack(blocks), h * x.std(axis=0, ddof=1)
+    columns = np.hstack(blocks)
+    widths = h * x.std(axis=0, ddof=1)
     smoothed = smooth(x / widths, columns, leave_one_out) if x.size else columns.mean(axis=0)
     edges = np.cumsum([block.shape[1] for block in blocks])[:-1]
     fits = []
     for block, tilde in zip(blocks, np.split(columns - smoothed, edges, axis=1), strict=True):
         alpha = nnls(tilde[:, 1:], tilde[:, 0])[0]  # the paper's Y-tilde on its X-tilde
-        contrast = np.r_[1.0, -alpha]
+        contrast = np.r_[1.0, -alpha]  # a square less its ARCH terms
         m = partial(smooth_at, points=x, values=block @ contrast, widths=widths)
         fits.append(Fit(alpha, m, tilde @ contrast, {"bandwidth": float(h)}))
     return fits
@@ -188,13 +251,15 @@ def anova_statistic(residuals: ArrayLike, window: int = 7) -> np.ndarray:
     of those. Our choice: at the edges a window moves inward, so that it keeps k residuals.
     """
     v = _array("residuals", residuals, *np.shape(residuals)[:-1], "N")
-    n, k = v.shape[-1], whole_number("window", window, 3)
+    n = v.shape[-1]
+    k = whole_number("window", window, 3)
     if k % 2 == 0:
         raise InputError(f"window must be odd, to centre on a point; got {k}. Try {k + 1}.")
     if 2 * k > n:
         raise InputError(f"window={k} is over half of the {n} observations: use a smaller one.")
     v = v - v.mean(axis=-1, keepdims=True)
-    means, mean_squares = _window_means(v, k), _window_means(v**2, k)
+    means = _window_means(v, k)
+    mean_squares = _window_means(v**2, k)
     between = k * means.var(axis=-1, ddof=1)
     within = k * (mean_squares - means**2).sum(axis=-1) / (n * (k - 1))
     return between - within
@@ -217,12 +282,18 @@ def anova_test(
         tau = sum_t (v[t] - v[t-1])^2 / (2 (N - 1))
 
     `residuals`, (..., N), are (5): those of a fit without the covariate, in time order.
-    `covariate`, (N,), is lagged to match: ``covariates[p - 1 : -1, column]``. Our choices: Rice's
-    tau uses the sorted residuals, and ties are broken in a fixed pseudo-random order.
+    They are sorted by `covariate`, (N,). `select` passes yesterday's values, which enter the
+    variance: ``covariates[p - 1 : -1, column]``. The paper prints the same day's, which are
+    ``covariates[p:, column]``.
+
+    Our choices: Rice's tau uses the sorted residuals, and ties are broken in a fixed
+    pseudo-random order.
     """
     x = _array("covariate", covariate, "N")
-    v = _array("residuals", residuals, *np.shape(residuals)[:-1], len(x))[..., covariate_order(x)]
-    statistic, tau = anova_statistic(v, window), rice_variance(v)
+    v = _array("residuals", residuals, *np.shape(residuals)[:-1], len(x))
+    v = v[..., covariate_order(x)]
+    statistic = anova_statistic(v, window)
+    tau = rice_variance(v)
     if not (np.ptp(x) and tau.all()):
         raise InputError("The covariate and the residuals must vary, or there is nothing to test.")
     z = np.sqrt(len(x) / window) * statistic / np.sqrt(4 * tau**2 / 3)
@@ -235,10 +306,12 @@ def rice_variance(v: np.ndarray) -> np.ndarray:
 
 
 def covariate_order(x: np.ndarray) -> np.ndarray:
-    """The order that sorts x, (N,). Ties in time order would put neighbouring days in one window,
-    and turn volatility clustering into an effect. RandomState's stream is frozen across releases.
+    """The order that sorts x, (N,), with ties shuffled.
+
+    Ties in time order would put neighbouring days in one window, and turn volatility clustering
+    into an effect.
     """
-    shuffle = np.random.RandomState(0).permutation(len(x))
+    shuffle = np.random.RandomState(0).permutation(len(x))  # NumPy never changes this stream
     return shuffle[np.argsort(x[shuffle], kind="stable")]
 
 
@@ -246,12 +319,12 @@ def select(
     returns: ArrayLike,
     covariates: ArrayLike,
     fdr: float = 0.05,
-    correction: str = "by",
+    correction: Literal["by", "bh", "bonferroni"] = "by",
     *,
     order: int = 1,
-    estimator: str = "kernel",
+    estimator: Literal["kernel", "spline"] = "kernel",
     window: int = 7,
-    bandwidth: float | str = "silverman",
+    bandwidth: Bandwidth = "silverman",
     knots: int | None = None,
 ) -> Selection:
     """The selection rule (Section 3). Test (8) for each covariate, and keep the k smallest
@@ -259,13 +332,16 @@ def select(
 
         k = max {l : p_(l) <= (l / d) q / (1 + 1/2 + ... + 1/d)}                  (9)
 
+    Unlike the printed test, it sorts by yesterday's covariate: see `anova_test`.
     It takes the arguments of `archmx.select`, and equals it at ``method="anova", mean="zero"``.
     """
     fdr = probability("fdr", fdr)
     tuning = tuning_of(estimator, bandwidth, knots)
     series, x, _ = _autoregression(returns, covariates, order)
     d = whole_number("The number of covariates", x.shape[1], 1)
-    statistics, pvalues, groups = np.empty(d), np.empty(d), [(j,) for j in range(d - 1)]
+    statistics = np.empty(d)
+    pvalues = np.empty(d)
+    groups = [(other,) for other in range(d - 1)]
     for column in range(d):
         others = np.delete(x, column, axis=1)
         (v,) = null_residuals([series], others, groups, estimator, **tuning)
@@ -281,8 +357,9 @@ def null_residuals(
     if estimator == "kernel":
         v = np.array([fit.residuals for fit in kernel_fits(many, x, **tuning)])
     else:
-        v = np.array([s.squares - spline_qmle(s, x, groups, **tuning)[1].variance for s in many])
-    if v.std(axis=1).min() < 1e-9:
+        fits = (spline_qmle(series, x, groups, **tuning)[1] for series in many)
+        v = np.array([fit.recursion.squares - fit.variance for fit in fits])
+    if v.std(axis=1).min() < EXACT_FIT:
         raise InputError(
             "The null fit reproduces the squared returns exactly, which leaves nothing to test. "
             "Use a wider bandwidth or fewer covariates, and check that the size of y varies."
@@ -302,24 +379,34 @@ def adjust(pvalues: np.ndarray, correction: str) -> np.ndarray:
 
 def tuning_of(estimator: str, bandwidth: float | str, knots: int | None) -> dict[str, Any]:
     """The estimator's own setting. The other's must make sense too, and gets a warning."""
-    spline = one_of("estimator", estimator, ("kernel", "spline")) == "spline"
+    one_of("estimator", estimator, ("kernel", "spline"))
     check_smoothing(1, bandwidth)
-    whole_number("knots", 0 if knots is None else knots, 0)
-    if (bandwidth != "silverman") if spline else (knots is not None):
-        warn(f"The {estimator} fit has no {'bandwidth' if spline else 'knots'}: ignoring that.")
-    return {"knots": knots} if spline else {"bandwidth": bandwidth}
+    if knots is not None:
+        whole_number("knots", knots, 0)
+    if estimator == "spline":
+        if bandwidth != "silverman":
+            warn("The spline fit has no bandwidth: ignoring that.")
+        return {"knots": knots}
+    if knots is not None:
+        warn("The kernel fit has no knots: ignoring that.")
+    return {"bandwidth": bandwidth}
 
 
 def _autoregression(
     returns: ArrayLike, covariates: ArrayLike, p: int
 ) -> tuple[Recursion, np.ndarray, float]:
-    """The terms of (2): a series with `squares` (N,) and their lags `arch_terms` (p, N); X[t-1],
-    (N, d); and the unit of those squares, which is their mean, so that no result depends on scale.
+    """The terms of (2), scaled so that no result depends on the returns' units.
+
+    It returns a series with `squares`, (N,), and their lags `arch_terms`, (p, N); the lagged
+    covariates, (N, d); and the mean square, by which the squares were divided.
     """
     e = _array("returns", returns, "n")
-    x = _array("covariates", covariates, len(e), "d")[whole_number("order", p, 1) - 1 : -1]
-    if len(x) < 10 * p:
-        raise InputError(f"{len(e)} returns are too few: order={p} needs at least {11 * p}.")
+    x = _array("covariates", covariates, len(e), "d")
+    p = whole_number("order", p, 1)
+    needed = p + ROWS_PER_LAG * p
+    if len(e) < needed:
+        raise InputError(f"{len(e)} returns are too few: order={p} needs at least {needed}.")
+    x = x[p - 1 : -1]
     if not (np.ptp(e) and np.ptp(x, axis=0).all()):
         raise InputError("The returns and each covariate must vary: drop any constant column.")
     unit = float(np.mean(e**2))
@@ -328,9 +415,11 @@ def _autoregression(
 
 def _in_units(fit: Fit, unit: float, d: int) -> Fit:
     """The same fit, in the units of the returns as they were given."""
-    return fit._replace(
-        m=lambda x: unit * fit.m(_array("covariates", x, "r", d)), residuals=unit * fit.residuals
-    )
+
+    def m(x: np.ndarray) -> np.ndarray:
+        return unit * fit.m(_array("covariates", x, "r", d))
+
+    return fit._replace(m=m, residuals=unit * fit.residuals)
 
 
 def _array(name: str, values: ArrayLike, *shape: int | str) -> np.ndarray:

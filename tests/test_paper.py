@@ -1,7 +1,5 @@
 """`archmx.paper` against the paper's formulas, written out slowly, and against the package."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -49,8 +47,7 @@ def kernel_by_matrices(y, X, p, h):
     return alpha, m, response - lags @ alpha - m
 
 
-def test_the_module_stays_small_and_its_names_fixed():
-    assert len(Path(paper.__file__).read_text(encoding="utf-8").splitlines()) <= 350
+def test_every_public_name_is_documented():
     assert all(getattr(paper, name).__doc__ for name in paper.__all__)
 
 

@@ -5,6 +5,7 @@ Between points a and b that are divided by their bandwidths, the weight is exp(-
 
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -13,10 +14,14 @@ from scipy.special import softmax
 from archmx.errors import InputError
 from archmx.threads import single_threaded_blas
 
+Bandwidth = float | Literal["silverman", "cv"]
+
 CV_GRID = 2.0 ** (np.arange(-3, 8) / 2)  # the bandwidths that "cv" tries, in units of Silverman's
+MIN_BANDWIDTH = 1e-4  # in standard deviations
 MAX_ROWS = 100_000
 MAX_WEIGHTS = 4e11  # in all the smooths of one call: some minutes of work
 TILE = 320  # a tile of weights fits in a core's cache
+BLOCK_WEIGHTS = 1_000_000  # that `smooth_at` holds at once
 DOUBLE_PRECISION_ROWS = 2_000
 SINGLE_PRECISION_RADIUS = 100.0  # beyond it, squared distances lose too many digits
 LOWEST_EXPONENT = -60.0  # subnormal weights are very slow, and change nothing
@@ -30,12 +35,15 @@ def silverman(n: int, d: int) -> float:
 def check_smoothing(n: int, bandwidth: float | str, fits: int = 1) -> None:
     """Refuse a bandwidth that means nothing, and fits of n rows that would take hours."""
     named = isinstance(bandwidth, str) and bandwidth in ("silverman", "cv")
-    if not named and not (isinstance(bandwidth, Real) and 1e-4 <= float(bandwidth) < np.inf):
+    number = isinstance(bandwidth, Real) and MIN_BANDWIDTH <= float(bandwidth) < np.inf
+    if not (named or number):
         raise InputError(
             "bandwidth must be 'silverman', 'cv' or a positive number of standard deviations "
-            f"(at least 0.0001); got {bandwidth!r}."
+            f"(at least {MIN_BANDWIDTH}); got {bandwidth!r}."
         )
-    smooths = fits * (len(CV_GRID) + 1 if bandwidth == "cv" else 1)
+    smooths = fits
+    if bandwidth == "cv":
+        smooths *= len(CV_GRID) + 1
     if n > MAX_ROWS or smooths * n**2 > MAX_WEIGHTS:
         raise InputError(
             f"The kernel fit is too large: {smooths} smooths of {n:,} rows, each costing "
@@ -53,14 +61,15 @@ def smooth(points: np.ndarray, columns: np.ndarray, leave_one_out: bool = False)
     n = len(points)
     points = points - points.mean(axis=0)
     half_norms = (points**2).sum(axis=1) / 2
-    single = n > DOUBLE_PRECISION_ROWS and 2 * half_norms.max() < SINGLE_PRECISION_RADIUS**2
+    squared_radius = 2 * half_norms.max()
+    single = n > DOUBLE_PRECISION_ROWS and squared_radius < SINGLE_PRECISION_RADIUS**2
     dtype: type[np.floating] = np.float32 if single else np.float64
     # -|a - b|^2 / 2 = a.b - |a|^2 / 2 - |b|^2 / 2 is a single matrix product.
     left = np.column_stack([points, -half_norms, np.ones(n)]).astype(dtype)
     right = np.vstack([points.T, np.ones(n), -half_norms]).astype(dtype)
     values = np.column_stack([columns, np.ones(n)]).astype(dtype)
     floor = np.full((TILE, TILE), LOWEST_EXPONENT, dtype)
-    can_underflow = -4 * half_norms.max() < LOWEST_EXPONENT
+    can_underflow = -2 * squared_radius < LOWEST_EXPONENT  # between points a diameter apart
 
     def stripe(start: int) -> np.ndarray:
         """What the tiles right of the diagonal, and their mirror images, add to K @ values."""
@@ -96,6 +105,7 @@ def smooth_at(
 
     Far from the data it is the nearest point's value.
     """
-    blocks, points = np.array_split(x / widths, 1 + len(x) * len(points) // 10**6), points / widths
+    points = points / widths
+    blocks = np.array_split(x / widths, 1 + len(x) * len(points) // BLOCK_WEIGHTS)
     exponents = (-cdist(block, points, "sqeuclidean") / 2 for block in blocks)
     return np.concatenate([softmax(exponent, axis=1) @ values for exponent in exponents])
