@@ -9,6 +9,7 @@ import pandas as pd
 
 from archmx.display.panels import Displayed, Panel
 from archmx.errors import InputError
+from archmx.hints import Covariates, Returns, Seed, Values
 from archmx.model.diagnostics import residual_tests
 from archmx.model.effects import effect_sizes, effect_table
 from archmx.model.process import Process
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-History = tuple[Any, Any] | None
+History = tuple[Returns, Covariates | None] | None
 
 
 class FittedModel(Displayed):
@@ -69,12 +70,19 @@ class FittedModel(Displayed):
     """
 
     def __init__(self, process: Process) -> None:
-        sample, estimate = process.sample, process.estimate
-        self._process, self._sample, self._estimate = process, sample, estimate
+        sample = process.sample
+        estimate = process.estimate
+        self._process = process
+        self._sample = sample
+        self._estimate = estimate
         self.settings: dict[str, Any] = settings_of(process)
         self.covariates: list[Hashable] = list(sample.groups)
-        self.target, self.last_day, self.timing = sample.target, sample.last_day, sample.timing
-        self.nobs, self.mean, self.converged = sample.nobs, sample.centre, estimate.converged
+        self.target = sample.target
+        self.last_day = sample.last_day
+        self.timing = sample.timing
+        self.nobs = sample.nobs
+        self.mean = sample.centre
+        self.converged = estimate.converged
         self.known = [name for name, known in zip(sample.names, sample.known, strict=True) if known]
         self.uses_same_day = sample.lag == 0 and len(self.known) < len(sample.names)
         self.multiplies = estimate.multiplies
@@ -121,7 +129,7 @@ class FittedModel(Displayed):
     def bic(self) -> float:
         return criteria(self._process)[2]
 
-    def m(self, X: Any) -> Any:
+    def m(self, X: Values) -> pd.Series | np.ndarray:
         """The fitted m at the rows of `X`: always positive, never lagged.
 
         It is in y's units squared; for "multiplicative" it is a factor, with no units.
@@ -142,7 +150,7 @@ class FittedModel(Displayed):
         m = pd.Series(units * self._estimate.m(rows.to_numpy()), rows.index, name="m")
         return m if isinstance(X, pd.Series | pd.DataFrame) else m.to_numpy()
 
-    def filter(self, y: Any, X: Any = None) -> pd.Series:
+    def filter(self, y: Returns, X: Covariates | None = None) -> pd.Series:
         """One-step variances on other data, with everything estimated held frozen.
 
         The variance of day t uses y up to day t - 1 and `X` up to day t - lag. The recursion
@@ -153,12 +161,12 @@ class FittedModel(Displayed):
         sample = frozen_sample(self._sample, y, X)
         return self._in_units(self._process.variances(sample), sample.index)
 
-    def filter_mean(self, y: Any, X: Any = None) -> pd.Series:
+    def filter_mean(self, y: Returns, X: Covariates | None = None) -> pd.Series:
         """The one-step means that go with `filter`. They vary only with ``mean="regression"``."""
         return self._means(frozen_sample(self._sample, y, X))
 
     def forecast(
-        self, horizon: int = 1, X_future: Any = None, *, history: History = None
+        self, horizon: int = 1, X_future: Covariates | None = None, *, history: History = None
     ) -> pd.Series:
         """The expected variance of each period after `last_day`, indexed 1 to `horizon`.
 
@@ -184,9 +192,9 @@ class FittedModel(Displayed):
         self,
         horizon: int = 1,
         paths: int = 1000,
-        seed: Any = 0,
+        seed: Seed = 0,
         *,
-        X_future: Any = None,
+        X_future: Covariates | None = None,
         history: History = None,
     ) -> pd.DataFrame:
         """Returns that continue from `last_day`: a row per period, a column per path.
@@ -208,12 +216,12 @@ class FittedModel(Displayed):
     def value_at_risk(
         self,
         level: float = 0.01,
-        X_future: Any = None,
+        X_future: Covariates | None = None,
         *,
         history: History = None,
         horizon: int = 1,
         paths: int = PATHS,
-        seed: Any = 0,
+        seed: Seed = 0,
         adaptive: bool = False,
     ) -> float:
         """The loss that is exceeded with probability `level`: positive, in y's units.
@@ -240,17 +248,17 @@ class FittedModel(Displayed):
         origin = self._origin(horizon, X_future, history)
         risk = simulate_risk(self._process, *origin, level, adaptive, paths, seed)
         # One period's quantile does not depend on how far the worst shocks lie beyond it.
-        return (risk if horizon == 1 else _announced(risk)).value_at_risk
+        return (risk if horizon == 1 else _warn_of_caveat(risk)).value_at_risk
 
     def expected_shortfall(
         self,
         level: float = 0.01,
-        X_future: Any = None,
+        X_future: Covariates | None = None,
         *,
         history: History = None,
         horizon: int = 1,
         paths: int = PATHS,
-        seed: Any = 0,
+        seed: Seed = 0,
         adaptive: bool = False,
     ) -> float:
         """The mean loss, given that it reaches `value_at_risk`, whose arguments it shares.
@@ -260,7 +268,7 @@ class FittedModel(Displayed):
         """
         origin = self._origin(horizon, X_future, history)
         risk = simulate_risk(self._process, *origin, level, adaptive, paths, seed)
-        return _announced(risk).expected_shortfall
+        return _warn_of_caveat(risk).expected_shortfall
 
     def effects(self, confidence: float = 0.95, points: int = 100) -> pd.DataFrame:
         """Each covariate's effect, with a pointwise band.
@@ -328,7 +336,9 @@ class FittedModel(Displayed):
         """Write the model as versioned JSON, for `load`. The file includes the fitted data."""
         write_model(path, self._process)
 
-    def _origin(self, horizon: int, X_future: Any, history: History) -> tuple[Sample, np.ndarray]:
+    def _origin(
+        self, horizon: int, X_future: Covariates | None, history: History
+    ) -> tuple[Sample, np.ndarray]:
         """The sample that a forecast continues, and the covariates of the periods after it."""
         horizon = checked_horizon(horizon)
         if history is None:
@@ -360,13 +370,13 @@ def risk_forecast(
     """All of a model's risk figures from one simulation, for the report and the command line."""
     process = process_of(model)
     future = future_rows(process.sample, checked_horizon(horizon), None)
-    risk = _announced(simulate_risk(process, process.sample, future, level, adaptive))
+    risk = _warn_of_caveat(simulate_risk(process, process.sample, future, level, adaptive))
     if horizon > 1 and process.mean and process.mean.size:
         return risk  # a mean that follows the last return correlates the terms of the sum
     return risk._replace(volatility=float(model.forecast(horizon).sum() ** 0.5))
 
 
-def _announced(risk: Risk) -> Risk:
+def _warn_of_caveat(risk: Risk) -> Risk:
     if risk.caveat:
         warn(risk.caveat)
     return risk
