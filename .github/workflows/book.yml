@@ -24,7 +24,7 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-      - run: make lint test
+      - run: make lint test slow
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

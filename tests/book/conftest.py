@@ -29,4 +29,6 @@ def build(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def site(build):
-    return build(ROOT)
+    """ARCHMX_SITE may name the book as `make book` built it, which saves building it again."""
+    built = os.environ.get("ARCHMX_SITE")
+    return Path(built).resolve() if built else build(ROOT)

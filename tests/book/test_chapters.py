@@ -114,6 +114,7 @@ def test_the_sanitiser_hides_no_result(before, after, same):
     assert (before == after) == same
 
 
+@pytest.mark.slow
 def test_nbval_fails_when_one_line_of_the_statistic_changes(tmp_path):
     package = tmp_path / "archmx"
     shutil.copytree(Path(archmx.__file__).parent, package)
@@ -140,6 +141,7 @@ def test_nbval_fails_when_one_line_of_the_statistic_changes(tmp_path):
     assert "Cell outputs differ" in changed.stdout
 
 
+@pytest.mark.slow
 def test_refresh_repeats_itself_and_spares_a_chapter_that_fails(tmp_path):
     shutil.copytree(ROOT / "tools", tmp_path / "tools")
     (tmp_path / "book").mkdir()

@@ -13,6 +13,8 @@ import pytest
 
 from tools.refresh import BOOK, readers_cells, run
 
+pytestmark = pytest.mark.slow
+
 SEED = re.compile(r"(?i)((?:default_rng\(\[?|\bseed ?= ?))(\d+)")
 
 
