@@ -40,8 +40,13 @@ sphinx:
     autosummary_generate: false
     bibtex_reference_style: author_year
     bibtex_default_style: by-surname
+    copybutton_prompt_is_regexp: true
+    copybutton_prompt_text: '>>> |\.\.\. ' # of an example, copy the code alone
+    default_role: py:obj # so that `fit` in a docstring is a link
     html_context: { default_mode: auto } # without this every page logs an error
     html_copy_source: false # a page offers its reader's notebook instead
+    html_js_files: [book.js]
+    html_search_scorer: book/_static/scorer.js
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_theme_options:

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from archmx.model.fitting import fit, load
     from archmx.simulation import simulate
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "ArchmxWarning": "errors",

@@ -2,6 +2,10 @@
 
 import re
 import sys
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from urllib.parse import quote
 
 import pandas as pd
 import pytest
@@ -13,7 +17,7 @@ from archmx.studies import published
 from tools.pdf import ARTICLE, NO_BROWSER, find_browser, for_print, number_contents, print_page
 from tools.refresh import BOOK
 
-pytestmark = pytest.mark.skipif(not find_browser(), reason=NO_BROWSER)
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_browser(), reason=NO_BROWSER)]
 
 PAGES = {path.stem: path for path in sorted(BOOK.iterdir()) if path.suffix in (".md", ".ipynb")}
 TOO_WIDE = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.id || e.outerHTML)"
@@ -28,7 +32,7 @@ def browser():
 @pytest.fixture
 def visit(browser, site):
     """Opens a page, and fails the test if it logs an error or asks the network for anything."""
-    tab, faults = browser.new_page(viewport={"width": 375, "height": 700}), []
+    tab, faults = browser.new_page(viewport={"width": 360, "height": 700}), []
     tab.on("pageerror", lambda error: faults.append(error.message))
     tab.on("console", lambda line: line.type == "error" and faults.append(line.text))
     tab.on("requestfailed", lambda request: faults.append(request.url))
@@ -73,9 +77,67 @@ def choose(figure, **menus):
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_quiet_and_fits_a_phone(visit, name):
     tab = visit(name)
-    assert tab.locator("html, div.math").evaluate_all(TOO_WIDE) == []
+    assert tab.locator("html, div.math, div.math > mjx-container").evaluate_all(TOO_WIDE) == []
     assert tab.locator(".math:not(:has(mjx-container)), mjx-merror").all_inner_texts() == []
     assert tab.evaluate("'Plotly' in window") == has_explorer(name)
+
+
+def test_tapping_a_section_closes_the_drawer(visit):
+    tab = visit("03-splines")
+    tab.locator(".secondary-toggle:visible").first.click()
+    link = tab.locator("dialog[open] a:visible").nth(1)
+    section = link.get_attribute("href")
+    link.click()
+    expect(tab.locator("dialog[open]")).to_have_count(0)
+    expect(tab.locator(f"{section} > h2")).to_be_in_viewport()
+
+
+def test_a_notebook_is_saved_from_the_book_on_disk(visit, site):
+    tab = visit("01-quickstart")
+    tab.locator(".dropdown-download-buttons > button").click()
+    with tab.expect_download() as started:
+        tab.locator(".btn-download-source-button").dispatch_event("click")
+    name = started.value.suggested_filename
+    assert started.value.path().read_bytes() == (site / "notebooks" / name).read_bytes()
+
+
+def test_copying_an_example_gives_its_code_alone(visit):
+    tab = visit("reference")
+    tab.evaluate("addEventListener('copy', e => window.copied = document.activeElement.value)")
+    tab.locator("dt[id='archmx.fit'] + dd .copybtn").dispatch_event("click")
+    copied = tab.evaluate("window.copied")
+    assert copied.startswith("import archmx\n")
+    assert ">>>" not in copied and "True" not in copied
+
+
+@pytest.fixture(scope="module")
+def served(site):
+    """The site's address on this machine. A page on disk cannot read others, for its snippets."""
+    handler = partial(SimpleHTTPRequestHandler, directory=site)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("query", "page"),
+    [
+        ("delay", "timing"),
+        ("monthly", "timing"),
+        ("penalty", "03-splines|12-multiplicative|additive-details"),
+        ("S&P 500", "09-sp500"),
+        ("VaR", "11-forecasting"),
+        ("install", "setup"),
+    ],
+)
+def test_a_search_leads_with_the_page_that_explains_the_term(browser, served, query, page):
+    with browser.new_page() as tab:
+        tab.goto(f"{served}/search.html?q={quote(query)}")
+        first = tab.locator("ul.search > li").first
+        expect(first.locator("a")).to_have_attribute("href", re.compile(page), timeout=30_000)
+        expect(first.locator("p.context")).to_contain_text(re.compile(r"(\w+\W+){8}"))
+        assert not any(".ipynb" in text for text in tab.locator("p.context").all_inner_texts())
 
 
 @pytest.mark.parametrize("name", ["bandwidth", "window"])

@@ -5,16 +5,21 @@ import os
 import re
 import shutil
 import sys
+import tarfile
 from pathlib import Path
 from urllib.parse import unquote
 
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
+from pybtex.database import parse_string
 
+import archmx
 from tools.lab import hand_over
 from tools.refresh import BOOK, notebooks, readers_cells, run
 from tools.words import chapters, words
+
+pytestmark = pytest.mark.slow
 
 PAGES = sorted(path.stem for path in BOOK.iterdir() if path.suffix in (".md", ".ipynb"))
 RAW_MYST = re.compile(
@@ -124,6 +129,35 @@ def test_no_address_is_invented(site):
         assert not re.search(r"git\+|pip install \"?archmx", prose(read(site, name)))
 
 
+def test_the_front_page_offers_an_archive_that_holds_the_package(site):
+    front = page(site, "01-introduction").article
+    archive = site / "book" / front.select_one("a[href$='.tar.gz']")["href"]
+    assert f"pip install ./{archive.name}" in front.get_text()
+    with tarfile.open(archive) as opened:
+        names = {name.partition("/")[2] for name in opened.getnames()}
+    needed = {"pyproject.toml", "README.md", "LICENSE", "book/results/testing.csv"}
+    modules = {str(path.relative_to(BOOK.parent)) for path in BOOK.parent.glob("archmx/**/*.py")}
+    assert needed | modules <= names
+    assert not [name for name in names if "__pycache__" in name]
+
+
+def test_the_front_page_gives_both_citations(site):
+    front = page(site, "01-introduction").article
+    entries = parse_string(front.select_one(".highlight-bibtex").get_text(), "bibtex").entries
+    assert "2604.26843" in entries["zambom2026"].fields["url"]
+    assert archmx.__version__ in entries["archmx"].fields["note"]
+    offered = site / "book" / front.select_one("a[href$='.cff']")["href"]
+    assert offered.read_bytes() == (BOOK.parent / "CITATION.cff").read_bytes()
+
+
+def test_functions_are_linked_to_the_reference(site):
+    reference = page(site, "reference").article
+    assert not reference.select("cite")
+    for function in ("archmx.backtest", "archmx.report.write_report"):
+        assert reference.select(f"dt[id='{function}'] + dd a[href^='#archmx.']")
+    assert page(site, "01-quickstart").select("a[href='reference.html#archmx.select']")
+
+
 def test_an_address_gives_buttons_and_other_folders_are_ignored(build, tmp_path):
     shutil.copytree(BOOK / "_static", tmp_path / "book" / "_static")
     shutil.copy(BOOK / "references.bib", tmp_path / "book")
@@ -131,7 +165,10 @@ def test_an_address_gives_buttons_and_other_folders_are_ignored(build, tmp_path)
     for folder in (".env/lib", "env/lib"):  # a page outside book/ would fail the build
         (tmp_path / folder).mkdir(parents=True)
         (tmp_path / folder / "README.md").write_text("{nonsense}`role`")
-    cells = [nbformat.v4.new_markdown_cell("# Title\n\n{{ install }}"), nbformat.v4.new_code_cell()]
+    cells = [
+        nbformat.v4.new_markdown_cell("# Title\n\n{{ install }}\n\n{{ bibtex }}"),
+        nbformat.v4.new_code_cell(),
+    ]
     metadata = {"language_info": {"name": "python"}}
     nbformat.write(
         nbformat.v4.new_notebook(cells=cells, metadata=metadata), tmp_path / "book/first.ipynb"
@@ -146,6 +183,8 @@ def test_an_address_gives_buttons_and_other_folders_are_ignored(build, tmp_path)
     }
     requirement = '"archmx @ git+https://github.com/OWNER/NAME"'
     assert f"pip install {requirement}" in html.article.get_text()
+    assert "url = {https://github.com/OWNER/NAME}" in html.article.get_text()
+    assert not list(site.glob("*.tar.gz"))
     assert all(requirement in cell.source for cell in read(site, "first").cells[:2])
 
 

@@ -6,7 +6,7 @@ from docutils import nodes
 from pybtex.plugin import register_plugin
 from sphinx.application import Sphinx
 
-from . import captions, citations, commands, explorer, notebooks, repository
+from . import captions, citations, commands, downloads, explorer, links, notebooks, repository
 
 
 def fold_solutions(app: Sphinx, doctree: nodes.document) -> None:
@@ -31,10 +31,14 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("explorer", explorer.ExplorerDirective)
     app.add_config_value("archmx_repository", repository.address(), "env")
     app.connect("config-inited", repository.configure)
+    app.connect("config-inited", citations.configure)
+    app.connect("doctree-read", links.link_first_mentions)
+    app.connect("missing-reference", links.resolve_in_package)
     app.connect("doctree-read", fold_solutions)
     app.connect("doctree-read", notebooks.number_cells)
     app.connect("env-get-updated", captions.letter_appendices, priority=900)  # after the numbering
     app.connect("build-finished", notebooks.write_notebooks)
+    app.connect("build-finished", downloads.write_downloads)
     app.connect("html-page-context", explorer.add_scripts)
     app.connect("html-page-context", repository.add_buttons, priority=600)  # after the theme's
     return {"parallel_read_safe": True}

@@ -7,6 +7,7 @@ make them fail, so they are left out.
 
 import base64
 import copy
+import json
 import mimetypes
 import re
 import shutil
@@ -60,7 +61,14 @@ def write_notebooks(app: Sphinx, error: Exception | None) -> None:
         for index, cell in enumerate(cells):
             cell.id = f"cell-{index}"  # not random, so that an unchanged page gives the same file
         notebook = new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
-        nbformat.write(notebook, folder / f"{name}.ipynb")
+        _write(notebook, folder / f"{name}.ipynb")
+
+
+def _write(notebook: NotebookNode, path: Path) -> None:
+    """The notebook, and the script through which book.js saves it."""
+    nbformat.write(notebook, path)
+    arguments = json.dumps([path.name, path.read_text(encoding="utf-8")])
+    Path(f"{path}.js").write_text(f"saveNotebook(...{arguments});\n", encoding="utf-8")
 
 
 def _read_page(path: Path) -> Tag:

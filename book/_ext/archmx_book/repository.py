@@ -1,6 +1,6 @@
 """Where the book's repository is, and the buttons and install line that follow from it.
 
-ARCHMX_REPOSITORY gives its address. Without one, nothing in the book points to a repository.
+ARCHMX_REPOSITORY gives its address. Without one, the site offers the source as an archive.
 """
 
 import os
@@ -13,6 +13,8 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
+
+from .downloads import ARCHIVE
 
 BRANCH = "main"
 COLAB_BRANCH = "colab"  # Colab opens only files on GitHub, so the workflow puts them here
@@ -31,16 +33,19 @@ def requirement(url: str) -> str:
     return f'"archmx @ git+{url}"'
 
 
-def install_text(url: str) -> str:
-    where = "" if url else ", run this in a copy of its repository"
+def install_text(url: str, linked: bool = False) -> str:
+    opening = "To install `archmx`, with Python 3.11 or later"
+    if url:
+        return f"{opening}:\n\n```bash\npip install {requirement(url)}\n```"
+    archive = f'<a href="../{ARCHIVE}" download>{ARCHIVE}</a>' if linked else ARCHIVE
     return (
-        f"To install `archmx`, with Python 3.11 or later{where}:\n\n"
-        f"```bash\npip install {requirement(url) if url else '.'}\n```"
+        f"{opening}, download {archive} from the book's site, and run this in the same folder:\n\n"
+        f"```bash\npip install ./{ARCHIVE}\n```"
     )
 
 
 def configure(app: Sphinx, config: Config) -> None:
-    config.myst_substitutions["install"] = install_text(config.archmx_repository)
+    config.myst_substitutions["install"] = install_text(config.archmx_repository, linked=True)
 
 
 def add_buttons(
