@@ -24,7 +24,8 @@ def rows_of(method: str, lines: list[str]) -> list[int]:
 def merged(method: str, stored: Path, fresh: Path) -> str:
     """The stored table, with the method's rows from the fresh one. Both are sorted alike."""
     old, new = (path.read_text().splitlines(keepends=True) for path in (stored, fresh))
-    targets, sources = rows_of(method, old), rows_of(method, new)
+    targets = rows_of(method, old)
+    sources = rows_of(method, new)
     if old[0] != new[0] or len(targets) != len(sources):
         sys.exit(f"{fresh} does not hold the book's cells of {method!r} alone: use a new folder.")
     for target, source in zip(targets, sources, strict=True):

@@ -22,7 +22,7 @@ from score_test import measures
 from archmx.engines.order import GJR_GARCH
 from archmx.estimators.common import mean
 from archmx.inference import methods
-from archmx.inference.score import ftests, null_fit, procedure, regressors
+from archmx.inference.score import directions, ftests, null_fit, procedure, regressors
 from archmx.sample.rows import lag_arrays
 from archmx.studies import Cell, draw
 from archmx.studies.designs import relevant_mask
@@ -31,12 +31,14 @@ from archmx.studies.replication import generator
 from archmx.studies.summaries import selected
 
 Patch = tuple[object, str, object]
-RUNS, REAL = 100, "real indicators"
-SETS, terms_of = procedure.SETS, regressors.CovariateTerms.of
+RUNS = 100
+REAL = "real indicators"
+SETS = directions.SETS
+terms_of = regressors.CovariateTerms.of
 
 
 def without_sets(*dropped: str) -> list[Patch]:
-    return [(procedure, "SETS", {key: SETS[key] for key in SETS if key not in dropped})]
+    return [(directions, "SETS", {key: SETS[key] for key in SETS if key not in dropped})]
 
 
 def with_controls(change: Callable[[regressors.CovariateTerms], np.ndarray]) -> list[Patch]:
@@ -57,7 +59,7 @@ PARTS: dict[str, tuple[str, list[Patch]]] = {  # the case that needs each, and h
     "own past": (REAL, [NO_PAST]),
     "drawdowns": (REAL, [(regressors, "DRAWDOWN_WINDOWS", ())]),
     "inflation": (REAL, [(procedure, "TOLERANCE", 0.0)]),
-    "residualising": (REAL, [(procedure, "residualised", lambda blocks, _: blocks)]),
+    "residualising": (REAL, [(directions, "residualised", lambda blocks, _: blocks)]),
     "bounded score": ("echoes of a driver", [(null_fit, "NU", 1e6)]),
     "mean": ("spillover", [(methods, "less_its_mean", lambda sample: sample)]),
     "nonlinear mean": ("bent mean", [(mean, "MAX_ROUNDS", 1)]),
@@ -103,7 +105,8 @@ def samples(case: str) -> Iterator[Case]:
 
 @cache
 def measure(case: str, without: str | None) -> dict[str, Any]:
-    runs, drawn = [], list(samples(case))
+    runs = []
+    drawn = list(samples(case))
     with ExitStack() as stack:
         for change in PARTS[without][1] if without else []:
             stack.enter_context(patch.object(*change))

@@ -33,9 +33,12 @@ def noisy(y: pd.Series, rng: np.random.Generator) -> pd.Series:
 
 def tuned_on(y: pd.Series, rng: np.random.Generator) -> dict[str, pd.Series]:
     """The test's controls and constants were chosen with these kinds in view, on these series."""
-    price, month = y.cumsum(), np.arange(len(y)) // 21
-    size, deviation = window(y.abs(), 50).mean(), price - window(price, 40).mean()
-    low, high = window(price, 14).min(), window(price, 14).max()
+    price = y.cumsum()
+    month = np.arange(len(y)) // 21
+    size = window(y.abs(), 50).mean()
+    deviation = price - window(price, 40).mean()
+    low = window(price, 14).min()
+    high = window(price, 14).max()
     return {
         "peer's day": noisy(y, rng),
         **{f"peer's {days} days": window(noisy(y, rng), days).sum() for days in (5, 20, 60)},
@@ -79,7 +82,8 @@ def tuned_on(y: pd.Series, rng: np.random.Generator) -> dict[str, pd.Series]:
 
 def held_out(y: pd.Series, rng: np.random.Generator) -> dict[str, pd.Series]:
     """Kinds that had no part in any choice."""
-    price, peer = y.cumsum(), noisy(y, rng)
+    price = y.cumsum()
+    peer = noisy(y, rng)
     return {
         "peer's squared 10-day return": window(peer, 10).sum() ** 2,
         "peer's 40-day downside": window(peer.clip(upper=0), 40).mean(),
@@ -99,7 +103,8 @@ def held_out(y: pd.Series, rng: np.random.Generator) -> dict[str, pd.Series]:
 def rates(market: str) -> Iterator[dict[str, Any]]:
     pvalues: dict[tuple[str, str], list[float]] = {}
     for name, days in pd.read_csv(PANEL / f"{market}.csv").groupby("series"):
-        y, rng = days["return"].reset_index(drop=True), generator("own past", name)
+        y = days["return"].reset_index(drop=True)
+        rng = generator("own past", name)
         roles = {"tuned on": tuned_on(y, rng), "held out": held_out(y, rng)}
         for role, covariates in (roles | {"news": {"variance measure": days["measure"]}}).items():
             for kind, x in covariates.items():

@@ -27,7 +27,8 @@ from archmx.studies.replication import generator
 from archmx.studies.store import Store
 from archmx.studies.summaries import mean_and_error, selected, selection_metrics
 
-RUNS, POWER_RUNS = 400, 100
+RUNS = 400
+POWER_RUNS = 100
 FEWER_RUNS = {"many covariates": 100}  # each run holds 47 tests of an irrelevant covariate
 PROCEDURES: dict[str, dict[str, Any]] = {
     "score": {"method": "score"},
@@ -118,7 +119,8 @@ def placebo() -> Rows:
     vix = archmx.read_prices(Path(os.environ["ARCHMX_DATA"], "vix.csv"))["vix"]
     with_vix = X.assign(vix=vix).dropna()
     for covariates, procedure in ((X, "score"), (with_vix, "score"), (X, "anova")):
-        tables, options = [], PROCEDURES[procedure]
+        tables = []
+        options = PROCEDURES[procedure]
         for shift in np.linspace(250, len(covariates) - 250, RUNS).astype(int):
             rotated = covariates.apply(np.roll, shift=shift)
             tables.append(archmx.select(y, rotated, progress=False, **options).table)
@@ -132,7 +134,8 @@ def mgcv() -> Rows:
     if not has_mgcv():
         print("mgcv: skipped, as R or its mgcv package is not installed")
         return
-    relevant, gains = relevant_mask(5), []
+    relevant = relevant_mask(5)
+    gains = []
     for model in MODELS:
         cell = Cell("selection", 5, 1000, 0.0, model, "normal", 0.0, "score")
         samples = [draw(cell, run) for run in range(POWER_RUNS)]

@@ -24,7 +24,8 @@ import archmx
 from archmx.engines.smoother import silverman
 from archmx.studies import Cell, draw
 
-N, REPEATS = 10_000, 5
+N = 10_000
+REPEATS = 5
 SCALING = {"score": (10_000, 30_000, 100_000), "anova": (10_000, 50_000)}
 
 

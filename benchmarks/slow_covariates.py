@@ -20,15 +20,16 @@ from scipy.signal import lfilter
 from scipy.stats import chi2
 
 import archmx
-from archmx.inference.score import procedure
+from archmx.inference.score import directions
 from archmx.threads import single_threaded_blas
 
 RUNS = 200
 DAYS = pd.bdate_range("1972-01-03", periods=11_900)  # as many as in the real sample
-HIDDEN_SIZE, HIDDEN_RHO = 0.35, 0.998  # of the slow swings in log variance that x leaves out
+HIDDEN_SIZE = 0.35  # of the slow swings in log variance that x leaves out
+HIDDEN_RHO = 0.998
 
 
-class Design(NamedTuple):
+class SlowCovariate(NamedTuple):
     """A covariate made to resemble a real one, with the lags and slope that mfGARCH gives it."""
 
     period: str
@@ -40,8 +41,8 @@ class Design(NamedTuple):
 
 
 DESIGNS = {
-    "noisy monthly": Design("M", 8.0, -0.33, 36, (1.7, 2.6), -0.237),  # like housing starts
-    "smooth weekly": Design(
+    "noisy monthly": SlowCovariate("M", 8.0, -0.33, 36, (1.7, 2.6), -0.237),  # like housing starts
+    "smooth weekly": SlowCovariate(
         "W-FRI", 1.0, 0.993, 52, (1.0, 2.9), 0.252
     ),  # like financial conditions
 }
@@ -55,19 +56,21 @@ def autoregression(size: int, spread: float, rho: float, rng: np.random.Generato
 
 def short_run_returns(rng: np.random.Generator) -> np.ndarray:
     """GJR-GARCH with unit variance and Student's t(8) shocks: a column for each run."""
-    returns, variance = rng.standard_t(8, (len(DAYS), RUNS)) * np.sqrt(6 / 8), np.ones(RUNS)
+    returns = rng.standard_t(8, (len(DAYS), RUNS)) * np.sqrt(6 / 8)
+    variance = np.ones(RUNS)
     for row in returns:
         row *= np.sqrt(variance)
         variance = 0.025 + (0.02 + 0.11 * (row < 0)) * row**2 + 0.9 * variance
     return returns
 
 
-def covariate(design: Design, rng: np.random.Generator) -> tuple[pd.Series, np.ndarray]:
+def covariate(design: SlowCovariate, rng: np.random.Generator) -> tuple[pd.Series, np.ndarray]:
     """The series by period, and for each day the weighted sum of the periods before its own."""
     own = DAYS.to_period(design.period)
     periods = pd.period_range(own[0] - design.lags, own[-1])
     x = autoregression(len(periods), design.spread, design.autocorrelation, rng)
-    share, (a, b) = np.arange(1, design.lags + 1) / (design.lags + 1), design.beta_weights
+    share = np.arange(1, design.lags + 1) / (design.lags + 1)
+    (a, b) = design.beta_weights
     weights = share ** (a - 1) * (1 - share) ** (b - 1)
     summed = lfilter(np.append(0, weights / weights.sum()), 1, x)
     return pd.Series(x, periods, name="x"), summed[periods.get_indexer(own)]
@@ -78,7 +81,8 @@ def midas_pvalue(y: np.ndarray, summed: np.ndarray) -> float:
 
     The statistic is divided by half the variance of z^2, which corrects it for heavy tails.
     """
-    standard, negative = (summed - summed.mean()) / summed.std(), y < 0
+    standard = (summed - summed.mean()) / summed.std()
+    negative = y < 0
 
     def squares_and_logs(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         omega, alpha, gamma, beta, slope = theta / 100
@@ -101,13 +105,14 @@ def midas_pvalue(y: np.ndarray, summed: np.ndarray) -> float:
 def score_pvalues(y: pd.Series, X: Any, name: str, **options: Any) -> dict[str, float]:
     """The score test as it is, and with only the F-tests of the covariate's latest value."""
     pvalues = {"score": archmx.covariate_test(y, X, name, **options).pvalue}
-    latest = {key: test for key, test in procedure.SETS.items() if max(test[0]) < procedure.LAG}
-    with patch.object(procedure, "SETS", latest):
+    latest = {key: test for key, test in directions.SETS.items() if max(test[0]) < directions.LAG}
+    with patch.object(directions, "SETS", latest):
         return pvalues | {"latest_only": archmx.covariate_test(y, X, name, **options).pvalue}
 
 
 def simulated() -> None:
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     for (name, design), hidden, effect in product(DESIGNS.items(), (False, True), (False, True)):
         pvalues = []
         for returns in short_run_returns(rng).T:
@@ -130,11 +135,12 @@ def real() -> None:
         pd.read_csv(panel / f"{name}.csv", index_col="date", parse_dates=True)
         for name in ("sp500_since_1971", "monthly", "weekly", "fomc")
     )
-    y, macro = daily["return"], dict(monthly.items()) | dict(weekly.items())
+    y = daily["return"]
+    macro = dict(monthly.items()) | dict(weekly.items())
     together = archmx.select(y, macro).table
     rows = []
     for name, x in (macro | {"fomc": fomc}).items():
-        known = ["fomc"] * (name == "fomc")
+        known = ["fomc"] if name == "fomc" else []
         row = {
             "covariate": name,
             "days": archmx.covariate_test(y, {name: x}, name, known=known).nobs,

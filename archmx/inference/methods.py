@@ -1,6 +1,6 @@
 """The three tests behind one call, and `covariate_test`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,17 @@ from archmx.errors import InputError
 from archmx.estimators.common.mean import fit_mean
 from archmx.estimators.kernel import kernel_covariates
 from archmx.estimators.linear import linear_likelihood
+from archmx.hints import (
+    Bandwidth,
+    Covariates,
+    Delays,
+    MeanName,
+    MethodName,
+    Names,
+    OrderLike,
+    Returns,
+    SmootherName,
+)
 from archmx.inference.results import CovariateTest, sample_fields
 from archmx.inference.score.procedure import score_tests
 from archmx.sample.alignment import Aligned, align
@@ -31,10 +42,10 @@ PROGRESS_DELAY = 2.0  # seconds before a progress bar appears
 class Method:
     """A test and its settings. All but the name belong to the ANOVA test."""
 
-    name: str = "score"
-    estimator: str | None = None
+    name: MethodName = "score"
+    estimator: SmootherName | None = None
     window: int = 7
-    bandwidth: float | str = "silverman"
+    bandwidth: Bandwidth = "silverman"
     knots: int | None = None
 
     def __post_init__(self) -> None:
@@ -77,11 +88,13 @@ class Method:
         steps = tqdm(columns, "Testing", delay=PROGRESS_DELAY, leave=False, disable=not progress)
         return np.stack([anova_test(samples, column, **options) for column in steps], axis=-1)
 
-    def prepare(self, data: Aligned, order: Any, mean: str | None) -> Sample:
+    def prepare(self, data: Aligned, order: OrderLike | None, mean: MeanName | None) -> Sample:
         """The sample to test, with its mean taken out."""
-        defaults = (GJR_GARCH, "regression") if self.name == "score" else (ARCH_1, "constant")
-        mean = defaults[1] if mean is None else mean
-        sample = sample_of(data, defaults[0] if order is None else as_order(order), mean)
+        if order is None:
+            order = GJR_GARCH if self.name == "score" else ARCH_1
+        if mean is None:
+            mean = "regression" if self.name == "score" else "constant"
+        sample = sample_of(data, as_order(order), mean)
         if not sample.names:
             raise InputError("X has no columns, so there is nothing to test: pass a covariate.")
         if self.name != "score" and mean != "regression":
@@ -93,7 +106,8 @@ def anova_test(
     samples: Sequence[Sample], column: int, estimator: str, window: int, **tuning: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """The paper's test of one column: a statistic and a p-value for each of the samples."""
-    null, many = samples[0].without(column), [sample.recursion() for sample in samples]
+    null = samples[0].without(column)
+    many = [sample.recursion() for sample in samples]
     others = kernel_covariates(null) if estimator == "kernel" else null.covariates
     residuals = paper.null_residuals(many, others, null.groups.values(), estimator, **tuning)
     return paper.anova_test(residuals, samples[0].covariates[:, column], window)
@@ -122,24 +136,25 @@ def _warn_if_mean_moves(sample: Sample) -> None:
     if names := [name for name, group in sample.groups.items() if columns & set(group)]:
         warn(
             f"Covariates {names} predict the mean of y, which this test can mistake for an "
-            "effect on its variance. Pass mean='regression' to take that out first."
+            "effect on its variance. Pass mean='regression' to take that out first.",
+            key="predictable mean",
         )
 
 
 def covariate_test(
-    y: Any,
-    X: Any,
-    covariate: Any,
-    method: str = "score",
+    y: Returns,
+    X: Covariates,
+    covariate: Names,
+    method: MethodName = "score",
     *,
     lag: int = 1,
-    order: int | tuple[int, int, int] | None = None,
-    mean: str | None = None,
-    known: Any = None,
-    delay: Any = None,
-    estimator: str | None = None,
+    order: OrderLike | None = None,
+    mean: MeanName | None = None,
+    known: Names | None = None,
+    delay: Delays | None = None,
+    estimator: SmootherName | None = None,
     window: int = 7,
-    bandwidth: float | str = "silverman",
+    bandwidth: Bandwidth = "silverman",
     knots: int | None = None,
 ) -> CovariateTest:
     """Test whether a covariate helps to predict y's variance, given y's past and the rest of `X`.
@@ -169,10 +184,8 @@ def covariate_test(
     test = Method(method, estimator, window, bandwidth, knots)
     sample = test.prepare(align(y, X, lag=lag, known=known, delay=delay), order, mean)
     groups = sample.groups
-    several = isinstance(covariate, list | set | pd.Index | np.ndarray) or (
-        isinstance(covariate, tuple) and covariate not in groups
-    )
-    names: list[Hashable] = list(dict.fromkeys(covariate)) if several else [covariate]
+    listed = _as_list(covariate, groups)
+    names = listed if listed is not None else [covariate]
     if not names:
         raise InputError("The list of covariates to test is empty: name at least one.")
     for name in names:
@@ -180,5 +193,15 @@ def covariate_test(
             raise InputError(f"Unknown covariate {name!r}: X has {list(groups)}.")
     columns = sorted(column for name in names for column in groups[name])
     statistic, pvalue = test.test([sample], [columns])[:, 0, 0].tolist()
-    tested, settings = names if several else covariate, test.settings | sample.settings
+    tested = covariate if listed is None else names
+    settings = test.settings | sample.settings
     return CovariateTest(tested, statistic, pvalue, settings, **sample_fields(sample))
+
+
+def _as_list(covariate: Names, known_names: Container[Hashable]) -> list[Hashable] | None:
+    """The distinct names in a collection of them, or None for one name, which may be a tuple."""
+    if isinstance(covariate, tuple) and covariate in known_names:
+        return None
+    if isinstance(covariate, list | tuple | set | pd.Index | np.ndarray):
+        return list(dict.fromkeys(covariate))
+    return None

@@ -1,7 +1,6 @@
 """Select covariates by testing each one and controlling the false-discovery rate."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,19 @@ from tqdm import tqdm
 
 from archmx.checks import one_of, probability
 from archmx.errors import CollinearityWarning
+from archmx.hints import (
+    Bandwidth,
+    Correction,
+    Covariates,
+    Delays,
+    MeanName,
+    MethodName,
+    Names,
+    OrderLike,
+    Returns,
+    Search,
+    SmootherName,
+)
 from archmx.inference.methods import PROGRESS_DELAY, Method
 from archmx.inference.results import Selection, sample_fields
 from archmx.inference.score.regressors import rank_basis
@@ -21,21 +33,21 @@ COLLINEAR_R2 = 0.9  # a variance inflation factor of 10
 
 
 def select(
-    y: Any,
-    X: Any,
-    method: str = "score",
+    y: Returns,
+    X: Covariates,
+    method: MethodName = "score",
     fdr: float = 0.05,
-    correction: str = "by",
+    correction: Correction = "by",
     *,
-    search: str = "one-pass",
+    search: Search = "one-pass",
     lag: int = 1,
-    order: int | tuple[int, int, int] | None = None,
-    mean: str | None = None,
-    known: Any = None,
-    delay: Any = None,
-    estimator: str | None = None,
+    order: OrderLike | None = None,
+    mean: MeanName | None = None,
+    known: Names | None = None,
+    delay: Delays | None = None,
+    estimator: SmootherName | None = None,
     window: int = 7,
-    bandwidth: float | str = "silverman",
+    bandwidth: Bandwidth = "silverman",
     knots: int | None = None,
     progress: bool = True,
 ) -> Selection:
@@ -113,10 +125,10 @@ def select_aligned(
     data: Aligned,
     test: Method,
     fdr: float = 0.05,
-    correction: str = "by",
-    search: str = "one-pass",
-    order: Any = None,
-    mean: str | None = None,
+    correction: Correction = "by",
+    search: Search = "one-pass",
+    order: OrderLike | None = None,
+    mean: MeanName | None = None,
     progress: bool = False,
 ) -> Selection:
     """`select`, on data that are aligned already, such as a backtest's window."""
@@ -140,7 +152,7 @@ def select_aligned(
 
 
 def _test_each(
-    sample: Sample, test: Method, correction: str, family: int, progress: bool
+    sample: Sample, test: Method, correction: Correction, family: int, progress: bool
 ) -> np.ndarray:
     """Statistics, p-values, and p-values adjusted for a family of this size, (groups, 3)."""
     count = len(sample.groups)
@@ -150,7 +162,7 @@ def _test_each(
 
 
 def _backward_search(
-    sample: Sample, test: Method, fdr: float, correction: str, progress: bool
+    sample: Sample, test: Method, fdr: float, correction: Correction, progress: bool
 ) -> np.ndarray:
     """Backward elimination, with the result of `_test_each`.
 
@@ -183,6 +195,7 @@ def _warn_if_collinear(sample: Sample) -> None:
             f"{explained.max():.1%} of their variance. Each is tested given the rest, so they can "
             "hide each other. Use search='backward', or test them as a group with covariate_test.",
             CollinearityWarning,
+            key="collinear",
         )
 
 

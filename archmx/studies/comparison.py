@@ -34,7 +34,8 @@ def published_numbers() -> pd.DataFrame:
 def compare(tidy: pd.DataFrame) -> pd.DataFrame:
     """Our value for each published one, and the gap in standard errors of their difference."""
     both = tidy[tidy["study"] == "selection"].merge(published_numbers(), on=[*KEYS, "metric"])
-    ours, runs = both["value"], both["replications"]
+    ours = both["value"]
+    runs = both["replications"]
 
     # If both come from one distribution, they share its variance. Ours estimates it, but is 0
     # if all runs agree; a count whose mean has fractional part f has variance at least f (1 - f).

@@ -13,14 +13,14 @@ from archmx.simulation import simulate
 M_FLOOR = 0.01  # Models 7 and 8 go negative on rare draws
 COVARIATE_MEAN = 2.5
 
-Covariates = Mapping[int, np.ndarray]
+Columns = Mapping[int, np.ndarray]
 
 
-class Design(NamedTuple):
+class StudyModel(NamedTuple):
     """The ARCH coefficients and the function m of one model."""
 
     alpha: tuple[float, ...]
-    formula: Callable[[Covariates, float], np.ndarray]
+    formula: Callable[[Columns, float], np.ndarray]
 
     def m(self, X: np.ndarray, c: float = 0.0) -> np.ndarray:
         return np.maximum(self.formula(dict(enumerate(X.T, start=1)), c), M_FLOOR)
@@ -42,23 +42,25 @@ def absolute_arch(m: np.ndarray, alpha: Sequence[float], z: np.ndarray) -> np.nd
     By fixed-point iteration. Each step makes one more day exact and shrinks the error in the
     others, so few are needed.
     """
-    previous, variance = np.zeros_like(m), m
+    previous = np.zeros_like(m)
+    variance = m
     while (np.abs(variance - previous) / m).max() > 1e-10:
         sizes = np.sqrt(variance) * np.abs(z)
-        previous, variance = variance, m + np.convolve(sizes, [0, *alpha])[: len(z)]
+        previous = variance
+        variance = m + np.convolve(sizes, [0, *alpha])[: len(z)]
     return np.sqrt(variance) * z
 
 
-def total(x: Covariates, *indices: int) -> np.ndarray:
+def total(x: Columns, *indices: int) -> np.ndarray:
     return np.sum([x[i] for i in indices], axis=0)
 
 
-def squares(x: Covariates, *indices: int) -> np.ndarray:
+def squares(x: Columns, *indices: int) -> np.ndarray:
     """The sum of (x[i] - 2.5)^2."""
     return np.sum([(x[i] - COVARIATE_MEAN) ** 2 for i in indices], axis=0)
 
 
-def sines(x: Covariates, *indices: int) -> np.ndarray:
+def sines(x: Columns, *indices: int) -> np.ndarray:
     """The sum of sin^2(pi x[i] / 2)."""
     return np.sum([np.sin(np.pi * x[i] / 2) ** 2 for i in indices], axis=0)
 
@@ -106,7 +108,7 @@ _FORMULAS: dict[tuple[str, int], dict[tuple[int, ...], Callable[..., np.ndarray]
 # fmt: on
 
 DESIGNS = {
-    (study, d, model): Design(ALPHAS[model], formula)
+    (study, d, model): StudyModel(ALPHAS[model], formula)
     for (study, d), formulas in _FORMULAS.items()
     for models, formula in formulas.items()
     for model in models

@@ -77,7 +77,8 @@ def persistent_covariates(rng: Generator, n: int = 2500) -> Case:
 
 def correlated_covariates(rng: Generator, n: int = 2500) -> Case:
     """Case C: selection Model 2, with five covariates correlated at 0.7, and t shocks."""
-    design, X = DESIGNS["selection", 5, 2], draw_covariates(BURN_IN + n, 5, 0.7, rng)
+    design = DESIGNS["selection", 5, 2]
+    X = draw_covariates(BURN_IN + n, 5, 0.7, rng)
     y = simulate(design.m, X, design.alpha, shocks="t", seed=rng)
     return _case(y, X)._replace(relevant=relevant_mask(5))
 
@@ -205,7 +206,8 @@ def monthly_average(rng: Generator, n: int = 5000) -> Case:
     """Three monthly series of pure noise; the factor follows two years of the first."""
     months = rng.standard_normal(((BURN_IN + n) // 21 + 1, 3))
     average = lfilter(np.linspace(1, 0, 24) / 3, [1.0], months[:, 0])
-    X, factor = np.repeat(months, 21, axis=0), np.repeat(np.exp(0.25 * average), 21)
+    X = np.repeat(months, 21, axis=0)
+    factor = np.repeat(np.exp(0.25 * average), 21)
     return _case(np.roll(factor, 1) * _unit_market(len(X), rng), X, relevant=1)
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from itertools import product
+from typing import Literal
 
 from archmx.checks import one_of
 from archmx.studies.replication import SHOCK_VARIANCES, VARIANTS, Cell
 
 Plan = dict[Cell, int]
+Preset = Literal["quick", "paper", "alternatives", "book", "full", "stored"]
 
 MODELS = range(1, 9)
 STRENGTHS = [step / 10 for step in range(11)]
@@ -80,5 +82,5 @@ PRESETS: dict[str, Callable[[], Plan]] = {
 }
 
 
-def plan_of(preset: str) -> Plan:
+def plan_of(preset: Preset) -> Plan:
     return PRESETS[one_of("preset", preset, PRESETS)]()

@@ -1,6 +1,5 @@
 """One replication of a cell: its seed, its data, and its p-values."""
 
-import warnings
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,17 +10,21 @@ import numpy as np
 
 from archmx.engines.order import GJR_GARCH, Order
 from archmx.errors import ConvergenceWarning, InputError
+from archmx.hints import Correction, MeanName
 from archmx.inference.methods import Method, less_its_mean
 from archmx.sample.rows import Sample, lag_arrays
 from archmx.simulation import draw_shocks
 from archmx.studies.designs import DESIGNS, M_FLOOR, TESTED, draw_covariates
 from archmx.studies.rivals import lasso_selects, linear_ordinary_pvalues, linear_unshifted_pvalues
 from archmx.threads import single_threaded_blas
+from archmx.wording import Notice, handled
 
 SEED = 260426843  # the paper's arXiv number
 BURN_IN = 200
-WINDOW, BANDWIDTH = 7, 3.0
-LEVEL, CORRECTION = 0.05, "by"
+WINDOW = 7
+BANDWIDTH = 3.0
+LEVEL = 0.05
+CORRECTION: Correction = "by"
 SHOCK_VARIANCES = {"normal": 1.0, "t": 1.0, "laplace": 0.5}  # the paper's Laplace has scale 0.5
 SETTINGS = {
     "seed": SEED,
@@ -57,7 +60,7 @@ class Variant(NamedTuple):
     """A test, and the data-generating process that it is run on."""
 
     test: Method | Callable[[Sample], np.ndarray]
-    arch_term: str = "square"  # as in `Design.returns`
+    arch_term: str = "square"  # as in `StudyModel.returns`
     shock_variances: Mapping[str, float] = SHOCK_VARIANCES
 
 
@@ -109,7 +112,7 @@ def order_of(cell: Cell) -> Order:
     return GJR_GARCH if cell.method == "score" else true_order
 
 
-def mean_of(cell: Cell) -> str:
+def mean_of(cell: Cell) -> MeanName:
     """The score test runs with its default; the others are told that the mean is zero."""
     return "regression" if cell.method == "score" else "zero"
 
@@ -154,10 +157,15 @@ class Draws:
     def pvalues(self, variant: Variant, cells: Sequence[Cell]) -> np.ndarray:
         """The variant's p-values, of shape (cells, covariates tested)."""
         _, arch_term, variances = variant
-        with warnings.catch_warnings(), single_threaded_blas():
-            warnings.simplefilter("error", ConvergenceWarning)
+        with handled(_raise_if_failed), single_threaded_blas():
             samples = [self.sample(cell, arch_term, variances[cell.shocks]) for cell in cells]
             return _pvalues(variant, samples, self.tested)
+
+
+def _raise_if_failed(notice: Notice) -> None:
+    """A fit that did not converge is a failed replication. No other warning concerns a study."""
+    if issubclass(notice.category, ConvergenceWarning):
+        raise notice.category(notice.message)
 
 
 def _pvalues(variant: Variant, samples: Sequence[Sample], columns: list[int]) -> np.ndarray:

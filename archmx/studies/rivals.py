@@ -29,7 +29,8 @@ def lasso_selects(sample: Sample, penalty: str = "cv", positive: bool = False) -
         [sample.returns**2, sample.covariates / sample.covariates.std(axis=0)]
     )
     columns -= lags @ np.linalg.solve(lags.T @ lags, lags.T @ columns)
-    response, covariates = columns[:, 0], columns[:, 1:]
+    response = columns[:, 0]
+    covariates = columns[:, 1:]
     if penalty == "none":
         return nnls(covariates, response)[0] > 0
     if penalty == "aic":
@@ -52,7 +53,8 @@ def linear_ordinary_pvalues(sample: Sample) -> np.ndarray:
 
 def linear_unshifted_pvalues(sample: Sample) -> np.ndarray:
     """The linear test on covariates left negative, the variance positive only in the sample."""
-    d, p = len(sample.names), sample.order.p
+    d = len(sample.names)
+    p = sample.order.p
     start = np.concatenate([np.full(p, 0.25 / p), [0.75], np.zeros(d)])
     basis = np.vstack([np.ones(sample.nobs), sample.covariates.T])
     with np.errstate(invalid="ignore"):  # a step to a negative variance is simply refused

@@ -19,7 +19,7 @@ from archmx.checks import one_of, whole_number
 from archmx.display.panels import Displayed, Panel
 from archmx.errors import ArchmxWarning, InputError
 from archmx.studies.designs import DESIGNS
-from archmx.studies.plans import plan_of
+from archmx.studies.plans import Preset, plan_of
 from archmx.studies.replication import SETTINGS, SHOCK_VARIANCES, VARIANTS, Cell, replicate
 from archmx.studies.store import FILE_NAME, Store
 from archmx.studies.summaries import write_summaries
@@ -29,7 +29,9 @@ Task = tuple[list[Cell], int]
 Outcome = tuple[list[Cell], int, np.ndarray]
 
 DASK_BACKLOG = 500  # tasks handed to a scheduler at a time
-SCHEDULER_WAIT, WORKER_WAIT, POLL = 10, 30, 2.0  # seconds
+SCHEDULER_WAIT = 10  # seconds
+WORKER_WAIT = 30
+POLL = 2.0
 _RESUME = "The finished replications are saved, and the same call resumes from them."
 
 
@@ -65,7 +67,7 @@ class StudyRun(Displayed):
 
 
 def reproduce(
-    preset: str | Mapping[Cell, int] = "quick",
+    preset: Preset | Mapping[Cell, int] = "quick",
     output: str | Path = "archmx-results",
     *,
     workers: int | None = None,
@@ -234,7 +236,8 @@ def _gathered(client: Any, tasks: Sequence[Task]) -> Generator[Outcome, None, No
     # Submitted lazily: the full grid would swamp a scheduler.
     futures = (client.submit(_run, task, pure=False) for task in tasks)
     running = set(islice(futures, DASK_BACKLOG))
-    check_at, deserted = time.monotonic() + POLL, None
+    check_at = time.monotonic() + POLL
+    deserted = None  # since when there has been no worker
     while running:
         # Those that failed come last, so that the others are saved.
         done = sorted((f for f in running if f.done()), key=lambda f: f.status != "finished")
@@ -243,7 +246,8 @@ def _gathered(client: Any, tasks: Sequence[Task]) -> Generator[Outcome, None, No
                 yield future.result(SCHEDULER_WAIT)
                 running.remove(future)
                 running.update(islice(futures, 1))
-                check_at, deserted = time.monotonic() + POLL, None
+                check_at = time.monotonic() + POLL
+                deserted = None
         if time.monotonic() < check_at:
             time.sleep(0 if done else 0.02)
             continue

@@ -28,8 +28,8 @@ COUNTED = ["correctly_selected", "incorrectly_selected"]
 DESIGN_KEYS = KEYS[:-1]  # all but the method
 
 
-class Specification(NamedTuple):
-    """A level of each of the `FACTORS`."""
+class FactorLevels(NamedTuple):
+    """One specification: a level of each of the `FACTORS`."""
 
     arch_term: str
     scale: str
@@ -38,9 +38,10 @@ class Specification(NamedTuple):
     bandwidth: str
 
 
-PRINTED = Specification("square", "main", "7", "rice", "3")
+Specification = FactorLevels  # until the benchmarks have moved
+PRINTED = FactorLevels("square", "main", "7", "rice", "3")
 # All but ties with the screen's winner. Picked by eye and not by `choose`, so a second try.
-TIED = Specification("none", "main", "n^(1/d)", "rice", "flat")
+TIED = FactorLevels("none", "main", "n^(1/d)", "rice", "flat")
 
 
 def read(path: Path) -> pd.DataFrame:
@@ -52,7 +53,8 @@ def read(path: Path) -> pd.DataFrame:
 def published_counts() -> pd.DataFrame:
     """The mean numbers that the paper's own method selects, in every design that it prints."""
     paper = published_numbers().query("method == 'anova'")
-    counts, frequencies = paper[paper["metric"].isin(COUNTED)], paper[paper["table"] != "counts"]
+    counts = paper[paper["metric"].isin(COUNTED)]
+    frequencies = paper[paper["table"] != "counts"]
     sums = frequencies.assign(metric=np.where(_is_relevant(frequencies), *COUNTED))
     keys = [*DESIGN_KEYS, "metric"]
     sums = sums.groupby(keys, as_index=False)["published"].sum()
@@ -66,12 +68,12 @@ def screen_gaps(screen: pd.DataFrame) -> pd.Series:
     return gaps.groupby(list(FACTORS))["gap"].mean()
 
 
-def choose(screen: pd.DataFrame) -> dict[str, Specification]:
+def choose(screen: pd.DataFrame) -> dict[str, FactorLevels]:
     """The specification nearest the paper, and the nearest of those whose window ignores d."""
     gaps = screen_gaps(screen)
     return {
-        "chosen": Specification(*gaps.idxmin()),
-        "window ignores d": Specification(*gaps.drop("n^(1/d)", level="window").idxmin()),
+        "chosen": FactorLevels(*gaps.idxmin()),
+        "window ignores d": FactorLevels(*gaps.drop("n^(1/d)", level="window").idxmin()),
     }
 
 

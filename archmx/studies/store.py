@@ -134,7 +134,8 @@ class Store:
             rows = database.execute("SELECT * FROM results ORDER BY cell, replication")
             for key, group in groupby(rows, lambda row: row[0]):
                 try:
-                    cell, (_, indices, blobs) = Cell(*json.loads(key)), zip(*group, strict=True)
+                    cell = Cell(*json.loads(key))
+                    _, indices, blobs = zip(*group, strict=True)
                     width = 1 if cell.study == "testing" else cell.d
                     pvalues = np.frombuffer(b"".join(blobs), "<f8").reshape(len(indices), width)
                     if (np.abs(pvalues - 0.5) > 0.5 + 1e-9).any():

@@ -26,7 +26,8 @@ def selected(pvalues: np.ndarray) -> np.ndarray:
 
 def selection_metrics(chosen: np.ndarray, relevant: np.ndarray) -> dict[str, np.ndarray]:
     """Each measure of a selection, per replication."""
-    right, wrong = chosen[:, relevant].sum(axis=1), chosen[:, ~relevant].sum(axis=1)
+    right = chosen[:, relevant].sum(axis=1)
+    wrong = chosen[:, ~relevant].sum(axis=1)
     return {
         "correctly_selected": right,
         "incorrectly_selected": wrong,
@@ -60,7 +61,8 @@ def summarise(cell: Cell, pvalues: np.ndarray) -> list[dict[str, Any]]:
 
 def write_summaries(store: Store, folder: Path) -> pd.DataFrame:
     """Write every table, and return an overview by method."""
-    rows, candidates = [], defaultdict(list)
+    rows = []
+    candidates = defaultdict(list)
     for cell, replications in store.read():
         rows += summarise(cell, np.array(list(replications.values())))
         last = max(replications)

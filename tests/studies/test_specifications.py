@@ -10,7 +10,7 @@ import pytest
 from archmx.paper import anova_statistic
 from archmx.studies import Cell, replicate, specifications
 from archmx.studies.designs import absolute_arch
-from archmx.studies.specifications import FACTORS, PRINTED, Specification
+from archmx.studies.specifications import FACTORS, PRINTED, FactorLevels
 from archmx.studies.summaries import summarise
 
 ROOT = Path(__file__).parents[2]
@@ -94,7 +94,7 @@ def test_the_stored_screen_is_complete_and_picks_the_stored_winners(stored):
 def test_stored_rows_still_belong_to_the_code(stored, stage, seeds):
     cell = Cell("selection", 5, 500, 0.5, 1, "normal", 0.0, "anova")
     rows = stored[stored["stage"] == stage].merge(pd.DataFrame([cell]))
-    wanted = list(dict.fromkeys(map(Specification._make, rows[list(FACTORS)].to_numpy())))
+    wanted = list(dict.fromkeys(map(FactorLevels._make, rows[list(FACTORS)].to_numpy())))
     runs = np.hstack([factorial.pvalues(wanted, [cell], r) for r in REPLICATIONS[seeds]])
     recomputed = pd.DataFrame(
         row | specification._asdict()

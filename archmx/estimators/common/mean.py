@@ -20,10 +20,13 @@ from archmx.sample.rows import Sample
 MAX_ROUNDS = 60
 OUTLIER = 8.0  # mean absolute errors: about six standard deviations
 PRODUCT_PENALTY = 30.0  # a t^2 that chance all but never reaches, however many pairs there are
+DECAY = 0.94  # RiskMetrics', for the variance that weights the days
+VARIANCE_FLOOR = 0.1  # as a share of the average, so that no calm spell takes all the weight
+MAX_HAT_VALUE = 0.9  # above this, a term rests on a single day
 
 
 @dataclass(frozen=True)
-class Term:
+class MeanTerm:
     """One basis function of one input, less its average. It is flat beyond the data."""
 
     column: int  # 0 is the last return, and j the sample's j-th covariate, counted from 1
@@ -32,7 +35,7 @@ class Term:
     low: float
     high: float
     average: float
-    partner: "Term | None" = None  # a second input's line, by which it is multiplied
+    partner: "MeanTerm | None" = None  # a second input's line, by which it is multiplied
 
     @property
     def columns(self) -> list[int]:
@@ -40,13 +43,22 @@ class Term:
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         above = inputs[self.column].clip(self.low, self.high) - self.knot
-        values = MEAN_FUNCTIONS[self.shape](above) * (self.partner(inputs) if self.partner else 1.0)
-        return np.where(np.isnan(inputs[self.columns]).any(axis=0), 0.0, values - self.average)
+        values = MEAN_FUNCTIONS[self.shape](above)
+        if self.partner:
+            values = values * self.partner(inputs)
+        missing = np.isnan(inputs[self.columns]).any(axis=0)
+        return np.where(missing, 0.0, values - self.average)
 
     def record(self) -> Record:
-        ends = {"low": self.low, "high": self.high}
-        own = {"column": self.column, "shape": self.shape, "knot": self.knot, **ends}
-        return own | {"average": self.average, "partner": self.partner and self.partner.record()}
+        return {
+            "column": self.column,
+            "shape": self.shape,
+            "knot": self.knot,
+            "low": self.low,
+            "high": self.high,
+            "average": self.average,
+            "partner": self.partner.record() if self.partner else None,
+        }
 
     @classmethod
     def read(cls, record: Record) -> Self:
@@ -61,7 +73,7 @@ class Term:
 class ConditionalMean:
     """A frozen mean, in the units of its `Sample`. A missing input has its average effect."""
 
-    terms: tuple[Term, ...] = ()
+    terms: tuple[MeanTerm, ...] = ()
     slopes: tuple[float, ...] = ()
 
     @property
@@ -94,7 +106,7 @@ class ConditionalMean:
     def read(cls, record: Record) -> Self:
         if len(record["terms"]) != len(record["slopes"]):
             raise ValueError("the mean's terms and slopes disagree")
-        return cls(tuple(map(Term.read, record["terms"])), tuple(map(float, record["slopes"])))
+        return cls(tuple(map(MeanTerm.read, record["terms"])), tuple(map(float, record["slopes"])))
 
 
 def last_returns(sample: Sample) -> np.ndarray:
@@ -111,14 +123,15 @@ def fit_mean(sample: Sample, *, thorough: bool = False) -> ConditionalMean:
     inputs = np.vstack([last_returns(sample), sample.covariates.T])
     k, n = inputs.shape
     order = np.argsort(inputs)
-    ordered, centres = np.take_along_axis(inputs, order, axis=1), inputs.mean(axis=1)
+    ordered = np.take_along_axis(inputs, order, axis=1)
+    centres = inputs.mean(axis=1)
     precision = _recent_variance(sample.returns) ** -0.5
     # Schwarz's penalty, extended for a choice among k inputs. A knot is a second parameter.
     penalties = np.log(n) * np.outer([1, 1, 2, 2], np.ones(k)) + 2 * np.log(k)
 
-    def term(column: int, shape: str, knot: float, partner: Term | None = None) -> Term:
+    def term(column: int, shape: str, knot: float, partner: MeanTerm | None = None) -> MeanTerm:
         low, high = ordered[column, [0, -1]].tolist()
-        uncentred = Term(column, shape, float(knot), low, high, 0.0, partner)
+        uncentred = MeanTerm(column, shape, float(knot), low, high, 0.0, partner)
         return replace(uncentred, average=float(uncentred(inputs).mean()))
 
     terms = [term(j, "line", centres[j]) for j in range(k)] if thorough else []
@@ -163,7 +176,8 @@ def _outlier_weight(errors: np.ndarray) -> np.ndarray:
 def _recent_variance(returns: np.ndarray) -> np.ndarray:
     """A rough variance from earlier days: an EWMA of squares, floored."""
     squares = returns**2
-    return lagged(ewma(squares - squares.mean(), 0.94), 1, 0.0) + 1.1 * squares.mean()
+    above_average = lagged(ewma(squares - squares.mean(), DECAY), 1, 0.0)
+    return above_average + (1 + VARIANCE_FLOOR) * squares.mean()
 
 
 def _inverse_root(rows: np.ndarray) -> np.ndarray:
@@ -209,9 +223,13 @@ def _gains(
     left = total - np.einsum("ij,ij->i", explained, explained)
     falls = (rows @ residual) ** 2 / np.where(left > 1e-9 * total, left, np.inf)
     gains = (falls / np.mean(residual**2) - penalty).clip(0)
-    for i in np.flatnonzero(gains) if robust else ():
+    if not robust:
+        return gains
+    for i in np.flatnonzero(gains):
         direction = (rows[i] - explained[i] @ basis) / np.sqrt(left[i])
         hat_values = direction**2
         left_out = (residual - direction @ residual * direction) / (1 - hat_values).clip(0.01)
-        gains[i] *= hat_values.max() < 0.9 and falls[i] > penalty[i] * (hat_values @ left_out**2)
+        hc3_variance = hat_values @ left_out**2
+        if not (hat_values.max() < MAX_HAT_VALUE and falls[i] > penalty[i] * hc3_variance):
+            gains[i] = 0.0
     return gains

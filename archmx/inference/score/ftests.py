@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 BANDWIDTH = 15  # neighbouring frequencies over which the spectrum is taken to be flat
 HAT_POWER = 1.5  # between HC2's 1, which is liberal after a break in variance, and HC3's 2
+MIN_UNFITTED = 0.05  # 1 - H is kept above this, where a frequency is fitted almost whole
 MAX_PVALUE = 0.99  # so that one p-value near 1 cannot cancel the evidence of the others
 
 
@@ -34,7 +35,7 @@ def hac_variance(
     as their `spectrum`. The (n,) hat values H are each frequency's share that the regression fits.
     """
     weights = uniform_filter1d(sets @ directions**2, BANDWIDTH) / sets.sum(axis=1, keepdims=True)
-    periodogram = residual**2 / (1 - hat_values).clip(0.05) ** HAT_POWER
+    periodogram = residual**2 / (1 - hat_values).clip(MIN_UNFITTED) ** HAT_POWER
     return weights @ periodogram, 1 / (weights**2).sum(axis=1)
 
 
@@ -48,5 +49,6 @@ def cauchy_combination(pvalues: np.ndarray, shares: np.ndarray) -> float:
 
     C is the upper tail of the Cauchy distribution, and the shares s are scaled to sum to 1.
     """
-    statistic = shares @ (1 / np.tan(np.pi * pvalues.clip(1e-300, MAX_PVALUE))) / shares.sum()
+    quantiles = 1 / np.tan(np.pi * pvalues.clip(1e-300, MAX_PVALUE))
+    statistic = shares @ quantiles / shares.sum()
     return float(np.arctan2(1, statistic) / np.pi)

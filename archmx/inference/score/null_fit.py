@@ -12,11 +12,13 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from archmx.inference.score.ftests import spectrum
-from archmx.inference.score.regressors import CovariateTerms, whitener
+from archmx.inference.score.regressors import COLLINEAR, CovariateTerms, whitener
 
 NU = 8.0  # Student's degrees of freedom: the score loses little on normal shocks, or on t(4) ones
 SCORING_STEPS = 2
-MAX_PRODUCTS = 45
+MAX_STEP = 2.0  # the most that a step's fitted score may be
+MAX_PRODUCTS = 45  # every pair of ten covariates
+ROWS_PER_PRODUCT = 20
 
 
 def bounded_score(z2: np.ndarray) -> np.ndarray:
@@ -32,11 +34,11 @@ class Controls:
     """
 
     def __init__(self, past: np.ndarray, terms: Sequence[CovariateTerms], z2: np.ndarray) -> None:
-        self.scores = scores = np.array([each.basis[0] for each in terms])
-        first, second = strongest_pairs(scores, z2)
+        self.scores = np.array([each.basis[0] for each in terms])
+        first, second = strongest_pairs(self.scores, z2)
         own = np.vstack([np.ones(len(z2)), past - past.mean(axis=1, keepdims=True)])
         blocks = [own, *(each.controls for each in terms)]
-        self.rows = np.vstack([*blocks, scores[first] * scores[second]])
+        self.rows = np.vstack([*blocks, self.scores[first] * self.scores[second]])
         self.gram = self.rows @ self.rows.T
         owner = np.repeat(np.arange(-1, len(terms)), list(map(len, blocks)))
         self.owners = np.array([np.concatenate([owner, first]), np.concatenate([owner, second])])
@@ -44,8 +46,9 @@ class Controls:
     def without(self, group: Sequence[int]) -> "NullRegression":
         """The regression on the rows in which no covariate of the group has a part."""
         involved = (self.owners[..., None] == group).any(axis=(0, 2))
-        floors = 1e-7 * self.gram.diagonal() + 1e-12 * self.gram[0, 0]
-        return NullRegression(self, whitener(self.gram, np.where(involved, np.inf, floors))[0])
+        floors = COLLINEAR * self.gram.diagonal() + 1e-12 * self.gram[0, 0]
+        root, _ = whitener(self.gram, np.where(involved, np.inf, floors))
+        return NullRegression(self, root)
 
     @cached_property
     def spectra(self) -> np.ndarray:
@@ -66,7 +69,8 @@ class NullRegression:
     def subtract(self, coordinates: np.ndarray, responses: np.ndarray) -> np.ndarray:
         """The responses less these combinations of the basis, in place to save a large array."""
         slopes = coordinates @ self.root
-        return dgemm(-1.0, self.controls.rows.T, slopes.T, 1.0, responses.T, overwrite_c=True).T
+        rows = self.controls.rows
+        return dgemm(-1.0, rows.T, slopes.T, beta=1.0, c=responses.T, overwrite_c=True).T
 
     def spectral_hat_values(self) -> np.ndarray:
         """The diagonal of the regression's hat matrix in the cosine basis: (n,)."""
@@ -78,7 +82,8 @@ def fit_each(nulls: Sequence[NullRegression], responses: np.ndarray) -> np.ndarr
     """The fitted values of (m, n) responses, each by its own null, in two passes over the rows."""
     rows = nulls[0].controls.rows
     crossed = zip(nulls, responses @ rows.T, strict=True)
-    return np.array([null.root @ cross @ null.root for null, cross in crossed]) @ rows
+    slopes = np.array([null.root @ cross @ null.root for null, cross in crossed])
+    return slopes @ rows
 
 
 def null_scores(nulls: Sequence[NullRegression], z2: np.ndarray) -> np.ndarray:
@@ -86,17 +91,21 @@ def null_scores(nulls: Sequence[NullRegression], z2: np.ndarray) -> np.ndarray:
 
     Two steps are enough, since the test regresses the score on the same controls once more.
     """
-    z2, information = np.tile(z2, (len(nulls), 1)), NU / (NU + 3)
+    z2 = np.tile(z2, (len(nulls), 1))
+    information = NU / (NU + 3)
     for _ in range(SCORING_STEPS):
-        z2 *= np.exp(fit_each(nulls, bounded_score(z2)).clip(-2, 2) / -information)
+        fitted = fit_each(nulls, bounded_score(z2)).clip(-MAX_STEP, MAX_STEP)
+        z2 *= np.exp(fitted / -information)
     return bounded_score(z2)
 
 
 def strongest_pairs(scores: np.ndarray, z2: np.ndarray) -> list[np.ndarray]:
     """The pairs of covariates whose products say most about the variance, as many as fit."""
-    pairs, count = np.nonzero(np.tri(len(scores), k=-1)), min(MAX_PRODUCTS, len(z2) // 20)
+    pairs = np.tril_indices(len(scores), -1)
+    count = min(MAX_PRODUCTS, len(z2) // ROWS_PER_PRODUCT)
     if len(pairs[0]) <= count:
         return list(pairs)
     pilot = bounded_score(z2)
     strength = np.abs((scores * (pilot - pilot.mean())) @ scores.T)[pairs]
-    return [side[np.argsort(-strength)[:count]] for side in pairs]
+    strongest = np.argsort(-strength)[:count]
+    return [side[strongest] for side in pairs]

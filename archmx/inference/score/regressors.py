@@ -19,11 +19,18 @@ from archmx.estimators.common.mean import last_returns
 from archmx.sample.rows import Sample
 
 FREQUENCIES = (1.5, 3.0, 4.5, 6.0)  # of the sines and cosines of a covariate's normal score
-FAST, SLOW = 0.75, 0.93  # decays of a covariate's EWMAs; the slow one is a typical GARCH beta
+BASIS_SIZE = 2 + 2 * len(FREQUENCIES)
+FAST = 0.75  # the decays of a covariate's EWMAs
+SLOW = 0.93  # a typical GARCH beta
+LAGS = (1, 2)  # of a covariate's latest value, which is lagged already
+ROWS_PER_CONTROL = 25  # a covariate's basis functions, as controls, are as many as this allows,
+CONTROL_SIZES = (2, 6)  # within these limits
 RETURN_DECAYS = (FAST, SLOW, 0.98)
 DRAWDOWN_WINDOWS = (20, 60)
 PERSISTENT = 0.2  # the autocorrelation from which a covariate needs the HAC variance
 CYCLIC = 0.5  # an autocorrelation that turns negative and then climbs back to this marks a cycle
+COLLINEAR = 1e-7  # a row with less of its sum of squares left only repeats earlier rows
+SIZE_FLOOR = 0.05  # of the mean absolute return, so that a run of zeros has a logarithm
 
 
 @dataclass(frozen=True)
@@ -44,14 +51,16 @@ class CovariateTerms:
         In a model with no GARCH term an effect lasts one period, so a covariate's past counts only
         if it is persistent, as a monthly series is.
         """
-        n, basis = len(x), rank_basis(x)
-        persistent = (basis[:2, 1:] * basis[:2, :-1]).mean(axis=1).max() > PERSISTENT
+        n = len(x)
+        basis = rank_basis(x)
+        autocorrelations = (basis[:2, 1:] * basis[:2, :-1]).mean(axis=1)
+        persistent = autocorrelations.max() > PERSISTENT
         # A cycle is smooth or has few values, so the other covariates are spared the check.
-        cyclic = (persistent or len(basis) < 10) and is_cycle(basis[0])
+        cyclic = (persistent or len(basis) < BASIS_SIZE) and is_cycle(basis[0])
         has_past = (has_garch or persistent) and not cyclic
         functions = np.array([basis[0], heavy_square(basis[0])])[: len(basis)]
         decay = SLOW ** (1 / rows_per_value(x)) if len(basis) > 1 else SLOW
-        size = int(np.clip(n // (25 * d), 2, 6))
+        size = int(np.clip(n // (ROWS_PER_CONTROL * d), *CONTROL_SIZES))
         # In a short sample EWMAs cost power, and go only to covariates whose past lingers.
         decays = (FAST, decay) if has_past and size > 2 and (persistent or n >= 300 * d) else ()
         controls = np.vstack([basis[:size], *(ewma(functions, each) for each in decays)])
@@ -83,7 +92,8 @@ def is_cycle(x: np.ndarray) -> bool:
     control it would hide the other dummies, and as a direction it would claim their effects.
     """
     autocorrelations = fftconvolve(x, x[::-1])[len(x) :] / len(x)
-    return bool(autocorrelations[np.argmax(autocorrelations < 0) :].max() > CYCLIC)
+    first_negative = np.argmax(autocorrelations < 0)
+    return bool(autocorrelations[first_negative:].max() > CYCLIC)
 
 
 def rank_basis(x: np.ndarray, size: int | None = None) -> np.ndarray:
@@ -109,7 +119,8 @@ def _basis_at(quantiles: np.ndarray) -> np.ndarray:
     score = ndtri(quantiles)
     waves = [wave(frequency * score) for frequency in FREQUENCIES for wave in (np.sin, np.cos)]
     raw = np.array([np.ones_like(score), score, score**2, *waves])
-    return whitener(raw @ raw.T, 1e-7 * len(score))[0][1:] @ raw * np.sqrt(len(score))
+    root, _ = whitener(raw @ raw.T, COLLINEAR * len(score))
+    return root[1:] @ raw * np.sqrt(len(score))
 
 
 def whitener(gram: np.ndarray, floor: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -148,9 +159,10 @@ def own_past(sample: Sample) -> list[np.ndarray]:
     and log drawdowns from recent highs.
     """
     last = last_returns(sample)
-    basis, scaled = rank_basis(last, 2), last / np.abs(last).mean()
+    basis = rank_basis(last, 2)
+    scaled = last / np.abs(last).mean()
     signed = [ewma(basis[0], decay) for decay in RETURN_DECAYS]
-    sizes = [np.log(ewma(np.abs(scaled) - 1, decay) + 1.05) for decay in RETURN_DECAYS]
+    sizes = [np.log(ewma(np.abs(scaled) - 1, decay) + 1 + SIZE_FLOOR) for decay in RETURN_DECAYS]
     falls = [np.log1p(drawdown(scaled, window)) for window in DRAWDOWN_WINDOWS]
     return [*basis, *signed, *np.abs(signed), *sizes, *falls]
 
