@@ -1,7 +1,7 @@
 """Simulate the ARCH-m(X) model, with optional leverage and GARCH terms."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,19 @@ from scipy.linalg.lapack import dtbtrs
 
 from archmx.checks import one_of, whole_number
 from archmx.errors import InputError
+from archmx.hints import Seed, Values
+
+ShockName = Literal["normal", "t", "laplace"]
 
 
 def simulate(
     m: Callable[[Any], ArrayLike],
-    X: Any,
+    X: Values,
     alpha: ArrayLike = 0.3,
     gamma: ArrayLike = 0.0,
     beta: ArrayLike = 0.0,
-    shocks: str | ArrayLike = "normal",
-    seed: Any = None,
+    shocks: ShockName | ArrayLike = "normal",
+    seed: Seed = None,
     *,
     df: float = 7.0,
     lag: int = 1,
@@ -100,7 +103,7 @@ def variance_path(
 
 def draw_shocks(name: str, n: int, rng: np.random.Generator, df: float = 7.0) -> np.ndarray:
     """Independent shocks, (n,), from the named distribution, with mean 0 and variance 1."""
-    one_of("shocks", name, ("normal", "t", "laplace"))
+    one_of("shocks", name, get_args(ShockName))
     if name == "normal":
         return rng.standard_normal(n)
     if name == "laplace":
@@ -110,7 +113,7 @@ def draw_shocks(name: str, n: int, rng: np.random.Generator, df: float = 7.0) ->
     return rng.standard_t(df, n) * np.sqrt(1 - 2 / df)
 
 
-def _shocks(shocks: str | ArrayLike, n: int, df: float, seed: Any) -> np.ndarray:
+def _shocks(shocks: str | ArrayLike, n: int, df: float, seed: Seed) -> np.ndarray:
     if isinstance(shocks, str):
         return draw_shocks(shocks, n, np.random.default_rng(seed), df)
     z = np.asarray(shocks, dtype=float)

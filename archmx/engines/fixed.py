@@ -12,7 +12,10 @@ import numpy as np
 M_FLOOR = 1e-8  # added to m, to keep it strictly positive
 KERNEL_FLOOR = 0.01  # the least m that the kernel estimator gives
 
-BACKCAST_ROWS, BACKCAST_DECAY = 75, 0.94  # as in the `arch` package
+# The starting variance, as in the `arch` package.
+BACKCAST_ROWS = 75
+BACKCAST_DECAY = 0.94
+
 AVERAGING_ROWS = 2_000  # evenly spaced rows or quantiles stand in for a larger sample
 SLOPE_SPAN = 0.25  # the outer share of its range that gives an additive curve its slope beyond
 

@@ -1,12 +1,13 @@
 """Value at risk and expected shortfall, by filtered historical simulation."""
 
 from math import exp
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from archmx.checks import probability, whole_number
 from archmx.errors import InputError
+from archmx.hints import Seed
 from archmx.model.process import Process
 from archmx.sample.rows import Sample
 from archmx.wording import day, listed, warn
@@ -40,7 +41,7 @@ def simulate_risk(
     level: float,
     adaptive: bool,
     paths: int = PATHS,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> Risk:
     """Run the model on from `sample` with past shocks. One period takes each of them once.
 
@@ -83,7 +84,7 @@ def checked_horizon(horizon: int) -> int:
     return int(horizon)
 
 
-def resample(shocks: np.ndarray, horizon: int, paths: int, seed: Any) -> np.ndarray:
+def resample(shocks: np.ndarray, horizon: int, paths: int, seed: Seed) -> np.ndarray:
     """Past shocks drawn with replacement: (horizon, paths)."""
     if whole_number("paths", paths, 1) * int(horizon) > MAX_DRAWS:
         raise InputError(
@@ -119,7 +120,8 @@ def warn_if_beyond(level: float, outcomes: int) -> None:
         warn(
             f"level={level:g} lies beyond the {outcomes} outcomes, so the risk is likely "
             f"understated. Use a higher level, or at least {np.ceil(1 / level):.0f} observations "
-            "and as many paths."
+            "and as many paths.",
+            key="level beyond the sample",
         )
 
 

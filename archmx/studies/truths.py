@@ -106,7 +106,10 @@ class Draw:
             return np.where(is_set, np.sqrt(k[1] / k[0]), 1.0)
         mean_m = OMEGA * np.mean(self.covariate.strength(self.covariate.value(self.hidden)) ** 2)
         reach = lfilter([1], [1, -PERSISTENCE], 1.0 * is_set)
-        calm, wild = mean_m / (1 - PERSISTENCE) + np.outer(OMEGA * k**2 - mean_m, reach)
+        usual_m = np.full(periods, mean_m)
+        usual_m[0] = self.variance.mean()
+        usual = lfilter([1], [1, -PERSISTENCE], usual_m)
+        calm, wild = usual + np.outer(OMEGA * k**2 - mean_m, reach)
         return np.sqrt(wild / calm)
 
 

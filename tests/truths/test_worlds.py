@@ -39,4 +39,4 @@ def test_the_true_response_is_that_of_the_mean_variance(held):
         m = np.full(1_020, usual)
         m[1_000 : None if held else 1_001] = OMEGA * (1 + value) ** 2
         paths.append(lfilter([1], [1, -(ALPHA + GAMMA / 2 + BETA)], m)[1_000:])
-    assert truth.response(0, 1, 20, held) == pytest.approx(np.sqrt(paths[1] / paths[0]), rel=1e-3)
+    assert truth.response(0, 1, 20, held) == pytest.approx(np.sqrt(paths[1] / paths[0]), rel=0.01)

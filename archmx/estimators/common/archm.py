@@ -96,7 +96,8 @@ class ArchM(Estimate):
                 warn(
                     f"Covariate {name!r} reaches {x[furthest]:g} in this forecast, but its fitted "
                     f"effect is held flat beyond {inside[furthest]:g}, so the risk may be "
-                    "misjudged. Fit on a period that includes such values, or compare estimators."
+                    "misjudged. Fit on a period that includes such values, or compare estimators.",
+                    key=("held flat", name),
                 )
 
     def effect(self, column: int, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

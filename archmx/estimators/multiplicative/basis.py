@@ -22,15 +22,21 @@ from archmx.sample.record import Record, floats, numbers
 
 LINEAR, CONVEX, NONLINEAR = range(3)
 SKEWED = 1.3  # the upper tail's length over the lower's, from which a size is taken in logs
-MEASURE_VALUES, RARE = 100, 0.05  # see Term.along
+TAIL = 0.025  # the share of rows beyond the quantile that measures a tail's length
+SMALL = 0.01  # the quantile of the positive sizes from which asinh is nearly the log
+MEASURE_VALUES = 100  # a size with more distinct values than this is finely measured
+RARE_ZEROS = 0.05  # in such a size, a smaller share of zeros are stale quotes
 EDGE = 0.002  # the share of rows at each end that count as beyond the data
-CYCLE_VALUES, CYCLE_STEPS = 500, 128  # the longest cycle, and the most levels that it gets
-# The saved keys, in the order of `Term`'s fields.
+CYCLE_VALUES = 500  # the longest cycle
+CYCLE_STEPS = 128  # the most levels that a cycle gets
+CYCLE_REPEATS = 10  # the fewest times that it must go round
+CYCLE_ROUTES = 4  # the most values that may follow each of its values, on average
+# The saved keys, in the order of `CovariateTerm`'s fields.
 KEYS = ("origin", "moments", "edges", "steps", "skips_zeros", "projection")
 
 
 @dataclass(frozen=True)
-class Term:
+class CovariateTerm:
     """How a covariate x is put on the common scale u, and which basis functions it is given."""
 
     origin: np.ndarray  # the centre, width and floor (or NaN) of `_asinh_transform`
@@ -43,10 +49,12 @@ class Term:
     @classmethod
     def of(cls, x: np.ndarray) -> Self:
         ordered = np.sort(x)
-        origin, values = _origin(ordered), np.unique(ordered)
+        values = np.unique(ordered)
+        origin = _origin(ordered)
         is_measure = origin[2] == 0 and len(values) > MEASURE_VALUES
-        skips_zeros = bool(is_measure and np.mean(x == 0) < RARE)
-        ordered = ordered[ordered > 0] if skips_zeros else ordered
+        skips_zeros = bool(is_measure and np.mean(x == 0) < RARE_ZEROS)
+        if skips_zeros:
+            ordered = ordered[ordered > 0]
         transformed = _asinh_transform(ordered, origin)
         moments = np.array([transformed.mean(), transformed.std()])
         edges = (_quantiles(transformed, [EDGE, 1 - EDGE]) - moments[0]) / moments[1]
@@ -57,7 +65,8 @@ class Term:
             term = replace(term, steps=term.scaled(values[np.unique(ranks.round().astype(int))]))
         basis = term.raw_basis(ordered)
         # A dummy has room for a linear term alone, and three values for a convex one too.
-        basis = basis[: len(values)] if len(values) <= 3 else basis
+        if len(values) <= 3:
+            basis = basis[: len(values)]
         return replace(term, projection=_projection(basis))
 
     def scaled(self, x: np.ndarray) -> np.ndarray:
@@ -137,9 +146,9 @@ def _origin(ordered: np.ndarray) -> np.ndarray:
 
     Unlike the log, asinh allows a size of zero. A size below that counts as zero.
     """
-    low, middle, high = _quantiles(ordered, [0.025, 0.5, 0.975])
+    low, middle, high = _quantiles(ordered, [TAIL, 0.5, 1 - TAIL])
     if ordered[0] >= 0 and high - middle > SKEWED * (middle - low):
-        return np.array([0, *_quantiles(ordered[ordered > 0], [0.01]), 0])
+        return np.array([0, *_quantiles(ordered[ordered > 0], [SMALL]), 0])
     return np.array([middle, (high - low) / 4 or ordered.std(), np.nan])
 
 
@@ -153,14 +162,17 @@ def _is_cycle(x: np.ndarray, values: np.ndarray) -> bool:
         return False
     codes = np.searchsorted(values, x)
     moves = (codes[:-1] * len(values) + codes[1:])[codes[:-1] != codes[1:]]
-    return len(moves) >= 10 * len(values) and len(np.unique(moves)) <= 4 * len(values)
+    repeats = len(moves) >= CYCLE_REPEATS * len(values)
+    return repeats and len(np.unique(moves)) <= CYCLE_ROUTES * len(values)
 
 
 def _projection(basis: np.ndarray) -> np.ndarray:
     """Block Gram-Schmidt on a `raw_basis`: the kinds become uncorrelated, each of mean square 1."""
-    products, rows = basis @ basis.T / basis.shape[1], np.eye(len(basis))
+    products = basis @ basis.T / basis.shape[1]
+    rows = np.eye(len(basis))
     for begin, end in ((1, 2), (2, 3), (3, len(basis)))[: len(basis) - 1]:
-        part, simpler = rows[begin:end], products[:begin]
+        part = rows[begin:end]
+        simpler = products[:begin]
         part[:, :begin] = -np.linalg.lstsq(simpler[:, :begin], simpler[:, begin:end])[0].T
         part /= np.sqrt(np.trace(part @ products @ part.T) / len(part) + 1e-6)
     return rows[1:]

@@ -13,10 +13,11 @@ from archmx.engines.fixed import TRANSIENT
 from archmx.engines.qmle import warn_if_failed
 from archmx.estimators.common.archm import autocorrelation
 from archmx.estimators.common.protocol import Estimate, Parameter
-from archmx.estimators.multiplicative.basis import Term, regressors
+from archmx.estimators.multiplicative.basis import CovariateTerm, regressors
 from archmx.estimators.multiplicative.fitting import CEILING, OUTLIER, fit_model, robust_mean
-from archmx.estimators.multiplicative.forecasting import Forecaster
+from archmx.estimators.multiplicative.forecasting import Continuation
 from archmx.estimators.multiplicative.variance import Garch, Path, factor
+from archmx.hints import DistName
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
@@ -37,7 +38,7 @@ class Multiplicative(Estimate):
     multiplies = True
 
     garch: Garch
-    terms: list[Term]  # one for each column, so a categorical has one per dummy
+    terms: list[CovariateTerm]  # one for each column, so a categorical has one per dummy
     coefficients: list[np.ndarray]  # of each term's regressors
     covariance: np.ndarray  # of them all; only each covariate's own block is used and saved
     edf: np.ndarray  # each term's effective degrees of freedom
@@ -45,20 +46,21 @@ class Multiplicative(Estimate):
 
     @classmethod
     def fit(cls, sample: Sample, **options: Any) -> Self:
-        terms = [Term.of(x) for x in sample.covariates.T]
+        terms = [CovariateTerm.of(x) for x in sample.covariates.T]
         estimate = cls(sample=sample, terms=terms, **fit_model(sample, terms))
         warn_if_failed(estimate.converged, "multiplicative fit")
         dist = options.get("dist", "normal")
         return estimate if dist == "normal" else estimate._with_nu(dist)
 
-    def _with_nu(self, dist: str) -> Self:
+    def _with_nu(self, dist: DistName) -> Self:
         """Add nu by maximum likelihood, with the variances held: they assume no distribution.
 
         Its sandwich error allows for the residuals' variance having been set to 1.
         """
         ratio = (self.sample.returns - self.garch.centre) ** 2 / self.fitted_variance
         ratio = np.minimum(ratio / robust_mean(ratio), OUTLIER**2)
-        student, error = fit_distribution(dist, ratio), np.nan
+        student = fit_distribution(dist, ratio)
+        error = np.nan
         if derivatives := student.nu_derivatives(ratio):
             score = derivatives.score - derivatives.cross.mean() * (ratio - 1)
             error = float(student.nu**2 * np.linalg.norm(score / derivatives.curvature))
@@ -112,7 +114,7 @@ class Multiplicative(Estimate):
 
     def _path(self, sample: Sample) -> Path:
         if sample is self.sample:
-            return self._forecaster.fitted
+            return self._continuation.fitted
         return self.garch.filter(sample, self._logs(sample.covariates))
 
     def _future_logs(self, sample: Sample, future: np.ndarray) -> np.ndarray:
@@ -120,29 +122,30 @@ class Multiplicative(Estimate):
         return np.where(np.isnan(future.T[[at[0] for at in self._blocks]]), np.nan, logs)
 
     @cached_property
-    def _forecaster(self) -> Forecaster:
+    def _continuation(self) -> Continuation:
         scheduled = np.array([self._is_scheduled(at) for at in self._blocks], dtype=bool)
         fitted = self.garch.filter(self.sample, self._logs(self.sample.covariates))
-        return Forecaster(self.garch, fitted, scheduled)
+        return Continuation(self.garch, fitted, scheduled)
 
     def _is_scheduled(self, columns: tuple[int, ...]) -> bool:
         """Cycles and passing events follow the calendar, whether or not they were marked known."""
-        term, x = self.terms[columns[0]], self.sample.covariates[:, columns]
-        # The dummies' sum stands for the reference level.
-        passes = (
-            len(term.projection) == 1 and max(map(autocorrelation, [*x.T, x.sum(1)])) < TRANSIENT
-        )
-        return bool(self.sample.known[columns[0]] or len(term.steps) or passes)
+        term = self.terms[columns[0]]
+        if self.sample.known[columns[0]] or len(term.steps):
+            return True
+        is_dummy = len(term.projection) == 1
+        x = self.sample.covariates[:, columns]
+        levels = [*x.T, x.sum(axis=1)]  # the dummies' sum stands for the reference level
+        return is_dummy and max(map(autocorrelation, levels)) < TRANSIENT
 
     def variance(self, sample: Sample) -> np.ndarray:
         return self._path(sample).variance
 
     def forecast(self, sample: Sample, future: np.ndarray) -> np.ndarray:
-        return self._forecaster.forecast(self._path(sample), self._future_logs(sample, future))
+        return self._continuation.forecast(self._path(sample), self._future_logs(sample, future))
 
     def simulate(self, sample: Sample, future: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         logs = self._future_logs(sample, future)
-        return np.sqrt(self._forecaster.simulate(self._path(sample), logs, shocks)) * shocks
+        return np.sqrt(self._continuation.simulate(self._path(sample), logs, shocks)) * shocks
 
     def parameters(self) -> list[Parameter]:
         omega, *leverage = self.errors[len(self.dynamics) :]
@@ -184,7 +187,7 @@ class Multiplicative(Estimate):
     def read_own(cls, record: Record) -> dict[str, Any]:
         return {
             "garch": Garch.read(record["garch"]),
-            "terms": [Term.read(term) for term in record["terms"]],
+            "terms": [CovariateTerm.read(term) for term in record["terms"]],
             "coefficients": [floats(block) for block in record["coefficients"]],
             # A block per covariate; format 2 had one per column.
             "covariance": block_diag(*map(floats, record["covariances"])),

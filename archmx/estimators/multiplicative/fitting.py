@@ -19,7 +19,7 @@ from archmx.engines.fixed import M_FLOOR
 from archmx.engines.newton import armijo_search, feasible_step, scaled_inverse
 from archmx.engines.order import Order
 from archmx.engines.recursion import accumulate_rows, lagged
-from archmx.estimators.multiplicative.basis import Term, regressors
+from archmx.estimators.multiplicative.basis import LINEAR, CovariateTerm, regressors
 from archmx.estimators.multiplicative.penalty import Blocks
 from archmx.estimators.multiplicative.variance import Garch, Path, Winsorised
 from archmx.sample.rows import Sample
@@ -28,10 +28,17 @@ LOSS = Student(10.0)
 LIMIT = 4.0  # of the winsorising, in standard deviations
 OUTLIER = 10.0  # a shock beyond this may be an error in the data, such as a split
 CEILING = 0.995  # of the persistence
-PERSISTENCE_PRIOR, TARGET_DF, TARGET_SCALE = 2.0, 4, 0.2  # see _State.prior
+START = (0.02, 0.06, 0.93)  # a typical alpha, gamma and beta
+START_QUANTILE = 0.99  # of the squared returns: larger ones do not raise the starting variance
+PERSISTENCE_PRIOR = 2.0  # the weight of the prior for a slow h; see _State.prior
+TARGET_DF = 4  # the degrees of freedom of the prior on the log of h's long-run mean
+TARGET_SCALE = 0.2  # and its scale
+LEAST_SHARE = 0.25  # of the variance that `Garch.rescaled` takes rises, or falls, to bring
+MILD_RIDGE = 0.1  # the share of a coefficient's information that its ridge may be, in its error
 DROPPED = 30  # a ridge of this many times the number of rows leaves nothing of a regressor
 TOLERANCES = (100.0, 20.0, 0.1)  # of the three fits, in units of -2 log-likelihood
-MAX_UPDATES, MAX_STEPS = 20, 200
+MAX_STEPS = 200
+MAX_UPDATES = 20  # later steps hold what `_State.updated` moves, so that the search ends
 
 
 class _Derivatives(NamedTuple):
@@ -44,19 +51,20 @@ class _Derivatives(NamedTuple):
     dispersion: float  # the score's variance, over the information
 
 
-def fit_model(sample: Sample, terms: list[Term]) -> dict[str, Any]:
+def fit_model(sample: Sample, terms: list[CovariateTerm]) -> dict[str, Any]:
     """Fit the linear terms; then, twice, choose the ridges and fit all the terms.
 
     Returns the estimated fields of `Multiplicative`.
     """
     state, blocks = _start(sample, terms)
     split = sum(sample.order) + 1
+    omega = split - 1  # positions in theta
+    own = slice(split, None)
     ridge = np.append(np.zeros(split), blocks.first_ridge())
     state, _, _ = state.minimise(ridge, TOLERANCES[0])
     for tolerance in TOLERANCES[1:]:
         _, _, score, information, dispersion = state.derivatives()
         # The ridges are chosen with the dynamics held, and with omega free to set the level.
-        own, omega = slice(split, None), split - 1
         level = information[own, omega] / information[omega, omega]
         reduced = information[own, own] - np.outer(level, information[omega, own])
         response = reduced @ state.theta[own] + score[own] - level * score[omega]
@@ -67,7 +75,7 @@ def fit_model(sample: Sample, terms: list[Term]) -> dict[str, Any]:
     inverse = scaled_inverse(information + np.diag(ridge))
     edf = np.diag(state.mixing @ inverse @ information[:, : len(state.mixing)])
     # A block that was shrunk away is not known to be zero, so the errors use a milder ridge.
-    mild = np.minimum(ridge, information.diagonal() / 10 + 1)
+    mild = np.minimum(ridge, MILD_RIDGE * information.diagonal() + 1)
     posterior = dispersion * scaled_inverse(information + np.diag(mild))[own, own]
     covariance = blocks.mixing @ posterior @ blocks.mixing.T
     ends = np.cumsum([1, *(len(term.kinds) for term in terms)])
@@ -89,25 +97,43 @@ def robust_mean(ratio: np.ndarray) -> float:
     return float(np.minimum(ratio, OUTLIER**2 / np.maximum(ratio / (2 * OUTLIER) ** 2, 1)).mean())
 
 
-def _start(sample: Sample, terms: list[Term]) -> tuple["_State", Blocks]:
-    """A typical GJR-GARCH with g = 1, at a variance that a few outliers do not inflate."""
-    returns, order, n = sample.returns, sample.order, sample.nobs
-    squares = returns**2
-    typical = float(np.minimum(squares, np.quantile(squares[squares > 0], 0.99)).mean())
-    dynamics = np.repeat([0.02, 0.06, 0.93] / np.maximum(order, 1), order)
-    omega = typical * (1 - order.persistence_weights @ dynamics)
-    garch = Garch(dynamics, omega, leverage=0.0, backcast=typical, limit=LIMIT)
-    path = garch.path(sample, np.empty((0, n)), Winsorised.of(returns, np.full(n, typical), LIMIT))
-    leverage_term = Winsorised.of(returns, path.variance, LIMIT).leverage_term
+def _start(sample: Sample, terms: list[CovariateTerm]) -> tuple["_State", Blocks]:
+    """The search's first point, a typical GJR-GARCH with g = 1; and the penalty's blocks."""
+    garch = _typical_garch(sample)
+    no_terms = np.empty((0, sample.nobs))
+    constant = np.full(sample.nobs, garch.backcast)
+    path = garch.path(sample, no_terms, Winsorised.of(sample.returns, constant, LIMIT))
+    leverage = _leverage_regressor(sample.order, Winsorised.of(sample.returns, path.h, LIMIT))
 
     bases = [term.along(x) for term, x in zip(terms, sample.covariates.T, strict=True)]
-    design = np.vstack([bool(order.o) * leverage_term, *map(regressors, bases)])
-    latest = np.reshape([basis[0] for basis in bases], (len(terms), n))
-    kinds, groups = [term.kinds for term in terms], list(sample.groups.values())
-    blocks = Blocks.build(design, latest, kinds, groups)
-    theta = np.concatenate([dynamics, [omega], np.zeros(len(blocks.of))])
-    mixing = block_diag(np.eye(len(dynamics) + 1), blocks.mixing)
-    return _State(sample, design[1:], mixing, theta, garch, path).updated(), blocks
+    design = np.vstack([leverage, *map(regressors, bases)])
+    blocks = Blocks.build(
+        design,
+        latest=[basis[LINEAR] for basis in bases],
+        kinds=[term.kinds for term in terms],
+        groups=list(sample.groups.values()),
+    )
+
+    garch_parameters = np.append(garch.dynamics, garch.omega)
+    theta = np.append(garch_parameters, np.zeros(len(blocks.of)))
+    mixing = block_diag(np.eye(len(garch_parameters)), blocks.mixing)
+    state = _State(sample, design[1:], mixing, theta, garch, path)
+    return state.updated(), blocks
+
+
+def _typical_garch(sample: Sample) -> Garch:
+    """START, shared among the order's lags, at a variance that a few outliers do not inflate."""
+    squares = sample.returns**2
+    largest = np.quantile(squares[squares > 0], START_QUANTILE)
+    variance = float(np.minimum(squares, largest).mean())
+    dynamics = np.repeat(START / np.maximum(sample.order, 1), sample.order)
+    omega = variance * (1 - sample.order.persistence_weights @ dynamics)
+    return Garch(dynamics, omega, leverage=0.0, backcast=variance, limit=LIMIT)
+
+
+def _leverage_regressor(order: Order, winsorised: Winsorised) -> np.ndarray:
+    """The leverage term; or zeros, if the order has no asymmetry."""
+    return winsorised.leverage_term if order.o else np.zeros_like(winsorised.leverage_term)
 
 
 @dataclass(frozen=True)
@@ -141,17 +167,19 @@ class _State:
         unit variance; the rescaling of rises and of falls, to half of mean(z^2) each; the
         backcast; and the outliers' share of the returns' mean.
         """
-        returns, (*_, h, variance) = self.sample.returns - self.garch.centre, self.path
-        winsorised, ratio = Winsorised.of(returns, variance, LIMIT), self.ratio
+        returns = self.sample.returns - self.garch.centre
+        winsorised = Winsorised.of(returns, self.path.variance, LIMIT)
+        ratio = self.ratio
         level = robust_mean(ratio)
         consistency = 1 + LOSS.score(ratio / level).mean()
-        squares, bound = winsorised.shocks**2, OUTLIER * np.sqrt(variance)
+        squares = winsorised.shocks**2
         share = squares @ (returns < 0) / squares.sum() if self.sample.order.o else 0.5
-        shares = np.clip([1 - share, share], 0.25, 0.75)
+        shares = np.clip([1 - share, share], LEAST_SHARE, 1 - LEAST_SHARE)
         rises, falls = np.sqrt(level / (2 * shares * squares.mean()))
-        backcast = level * squares @ h / squares.sum()
+        backcast = level * squares @ self.path.h / squares.sum()
         garch = replace(self.garch, rises=rises, falls=falls, backcast=backcast)
         if self.sample.mean != "zero":
+            bound = OUTLIER * np.sqrt(self.path.variance)
             garch = replace(garch, centre=np.mean(returns.clip(-bound, bound) - returns))
         path = self.path._replace(winsorised=winsorised)
         return replace(self, garch=garch, path=path, consistency=consistency).at(self.theta)
@@ -171,21 +199,25 @@ class _State:
         persistence). So its log has a prior centred on the sample's mean of e^2: a soft form of
         variance targeting. It is Student's t, which gives way where the variance has a trend.
         """
-        order, position = self.sample.order, np.arange(len(self.theta))
+        order = self.sample.order
+        position = np.arange(len(self.theta))
         persistence = np.pad(order.persistence_weights, (0, len(position) - sum(order)))
-        arch = persistence * (position < order.p + order.o)
-        reversion, reaction = 1 - persistence @ self.theta, arch @ self.theta + M_FLOOR
+        arch = np.where(position < order.p + order.o, persistence, 0)
+        reversion = 1 - persistence @ self.theta
+        reaction = arch @ self.theta + M_FLOOR
         gap = np.log(self.garch.omega / reversion / self.garch.backcast)
         # The gradients of the three logs.
-        d_reversion, d_reaction = -persistence / reversion, arch / reaction
+        d_reversion = -persistence / reversion
+        d_reaction = arch / reaction
         d_gap = (position == sum(order)) / self.garch.omega - d_reversion
-        spread, power = TARGET_DF * TARGET_SCALE**2 + gap**2, TARGET_DF + 1
-        return (
-            PERSISTENCE_PRIOR * np.log(reversion / reaction) + power * np.log(spread),
-            PERSISTENCE_PRIOR * (d_reversion - d_reaction) + 2 * power / spread * gap * d_gap,
-            PERSISTENCE_PRIOR * np.outer(d_reaction, d_reaction)
-            + 2 * power / spread * np.outer(d_gap, d_gap),
-        )
+
+        spread = TARGET_DF * TARGET_SCALE**2 + gap**2
+        weight = 2 * (TARGET_DF + 1) / spread
+        value = PERSISTENCE_PRIOR * np.log(reversion / reaction) + (TARGET_DF + 1) * np.log(spread)
+        gradient = PERSISTENCE_PRIOR * (d_reversion - d_reaction) + weight * gap * d_gap
+        hessian = PERSISTENCE_PRIOR * np.outer(d_reaction, d_reaction)
+        hessian += weight * np.outer(d_gap, d_gap)
+        return value, gradient, hessian
 
     def derivatives(self) -> _Derivatives:
         """With w held fixed. For a coefficient of log g whose regressor is D,
@@ -193,9 +225,11 @@ class _State:
         d log sigma2[t] = D[t] + dh[t] / h[t],
         dh[t] = beta dh[t - 1] - (alpha + gamma 1[e[t - 1] < 0]) e[t - 1]^2 D[t - 1].
         """
-        (p, o, q), (_, winsorised, deflated, h, _) = self.sample.order, self.path
-        arch_terms, split = deflated.recursion(self.garch.backcast).arch_terms, p + o + q + 1
-        direct = [bool(o) * winsorised.leverage_term, *self.design]
+        p, o, q = self.sample.order
+        split = p + o + q + 1
+        h = self.path.h
+        arch_terms = self.path.deflated.recursion(self.garch.backcast).arch_terms
+        direct = [_leverage_regressor(self.sample.order, self.path.winsorised), *self.design]
         past = [lagged(h, j + 1, self.garch.backcast) for j in range(q)]
         forcing = np.zeros((len(self.mixing), len(h)))
         forcing[:split] = [*arch_terms, *past, np.ones(len(h))]
@@ -208,7 +242,8 @@ class _State:
         jacobian *= 1 / h
         jacobian[split] += direct[0]
         jacobian[split + 1 :] += self.design
-        ratio, c = self.ratio, self.consistency
+        ratio = self.ratio
+        c = self.consistency
         scores = (1 + LOSS.score(ratio)) / c - 1
         curvature = float(np.mean(LOSS.second_derivative(ratio) - LOSS.score(ratio))) / c
         score = jacobian @ scores @ self.mixing
@@ -223,7 +258,8 @@ class _State:
         step = _newton_step(self.sample.order, self.theta, gradient, hessian)
         if step is None:
             return self, np.inf
-        decrease, current = -float(gradient @ step), self.objective(ridge)
+        decrease = -float(gradient @ step)
+        current = self.objective(ridge)
         trial = armijo_search(
             self.at, lambda state: state.objective(ridge), self.theta, step, current, decrease
         )
@@ -234,7 +270,8 @@ class _State:
 
         Returns the new state, the sandwich errors of h's parameters, and whether it converged.
         """
-        live, split = ridge < DROPPED * self.sample.nobs, sum(self.sample.order) + 1
+        live = ridge < DROPPED * self.sample.nobs
+        split = sum(self.sample.order) + 1
         used = self.mixing[:, live].any(axis=1) | (np.arange(len(self.mixing)) == split)
         mixing = self.mixing[used][:, live]
         state = replace(self, design=self.design[used[split + 1 :]], mixing=mixing)
@@ -258,9 +295,12 @@ def _newton_step(
     order: Order, theta: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
 ) -> np.ndarray | None:
     """Only h's parameters have bounds, so eliminate the others first, by a Schur complement."""
-    own, others = slice(sum(order) + 1), slice(sum(order) + 1, None)
-    inverse, cross = scaled_inverse(hessian[others, others]), hessian[others, own]
-    response, free = inverse @ cross, inverse @ gradient[others]
+    own = slice(sum(order) + 1)
+    others = slice(own.stop, None)
+    inverse = scaled_inverse(hessian[others, others])
+    cross = hessian[others, own]
+    response = inverse @ cross
+    free = inverse @ gradient[others]
     reduced = (gradient[own] - free @ cross, hessian[own, own] - cross.T @ response)
     step = feasible_step(order, theta[own], *reduced, CEILING)
     return None if step is None else np.append(step, -free - response @ step)

@@ -22,7 +22,7 @@ from archmx.estimators.multiplicative.variance import Garch, Path, factor
 
 
 @dataclass(frozen=True)
-class Forecaster:
+class Continuation:
     """Its methods continue `past`. `logs`, (d, horizon), has the coming f_j, or NaN if unknown."""
 
     garch: Garch

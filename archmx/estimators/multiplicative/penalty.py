@@ -4,20 +4,32 @@ A block's ridge is dispersion / (prior variance), as for a Gaussian random effec
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from archmx.engines.fixed import DECAYS
 from archmx.engines.newton import scaled_inverse
 from archmx.estimators.multiplicative.basis import LINEAR
 
-NO_PRIOR, FIRST_PRIOR, WIDEST_PRIOR = 1e-10, 0.01, 25.0  # variances of a coefficient
+# Prior variances of a coefficient: for a block that is left out, at the start, and at most.
+NO_PRIOR = 1e-10
+FIRST_PRIOR = 0.01
+WIDEST_PRIOR = 25.0
 CURVED_THRESHOLD = 4.0  # the t^2 that convex and nonlinear terms need beyond a linear one's
-FORECAST, KINDS = 3, 4  # a covariate's blocks are its three kinds of term, and its forecast
+THRESHOLD_EDF = 3  # the most degrees of freedom of a block that its threshold is charged for
+FORECAST = 3  # a covariate's fourth kind of block, after LINEAR, CONVEX and NONLINEAR
 FORECAST_RIDGE = 0.1  # per row, in the regression that makes a covariate forecast
 FORECAST_SCALE = 4.0  # so that FIRST_PRIOR, made for three EWMAs, hardly shrinks it
 ITERATIONS = 6
+
+
+class _Free(NamedTuple):
+    """The k free coefficients that one column of the covariates has, or the leverage term."""
+
+    mixing: np.ndarray  # (K, k): what each adds to the coefficients of log g
+    kinds: np.ndarray  # (k,): LINEAR, CONVEX, NONLINEAR or FORECAST
+    covariate: int  # counted from 1; the leverage term is 0
+    latest: np.ndarray  # (n,): the column's linear term
 
 
 @dataclass(frozen=True)
@@ -40,40 +52,36 @@ class Blocks:
     def build(
         cls,
         design: np.ndarray,
-        latest: np.ndarray,
+        latest: list[np.ndarray],
         kinds: list[np.ndarray],
         groups: list[tuple[int, ...]],
     ) -> Self:
         """`design`, (K, n), is the leverage term and then the regressors of each of d columns.
 
-        `latest`, (d, n), is each column's linear term, and `kinds` its `Term.kinds`. The dummies
-        of one of the `groups` share their blocks.
+        `latest` has each column's linear term, (n,), and `kinds` its `CovariateTerm.kinds`. The
+        dummies of one of the `groups` share their blocks.
         """
-        identity, starts = np.eye(len(design)), np.cumsum([1, *map(len, kinds)])
-        owners = [KINDS * (1 + number) for number, group in enumerate(groups) for _ in group]
-        mixing = identity
-        # Unless every level has coefficients of its own, the ridge shrinks toward the reference
-        # level, and the fit depends on the levels' names. Its dummy is 1 less the sum of the rest.
-        for group in (list(group) for group in groups if len(group) > 1):
-            weights = -1 / np.ptp(latest[group], axis=1)
-            weights /= np.std(weights @ latest[group])
-            rows = [weights @ identity[starts[group] + i] for i in range(len(DECAYS))]
-            mixing = np.column_stack([mixing, *rows])
-            latest = np.vstack([latest, weights @ latest[group]])
-            kinds, owners = [*kinds, kinds[group[0]]], [*owners, owners[group[0]]]
+        ends = np.cumsum([1, *map(len, kinds)])
+        leverage_mixing, *mixings, _ = np.hsplit(np.eye(len(design)), ends)
+        columns = [
+            _Free(mixings[j], kinds[j], covariate, latest[j])
+            for covariate, group in enumerate(groups, start=1)
+            for j in group
+        ]
+        categoricals = [[columns[j] for j in group] for group in groups if len(group) > 1]
+        columns += map(_reference_level, categoricals)
+        leverage = _Free(leverage_mixing, np.array([LINEAR]), 0, design[0])
+        parts = [leverage, *columns, *_forecasts(design, leverage, columns)]
 
-        labels = np.concatenate([[LINEAR], *map(np.add, owners, kinds)])
-        linear = mixing[:, labels % KINDS == LINEAR]
-        past = linear.T @ design[:, :-1] - (linear.T @ design.mean(axis=1))[:, None]
-        products = past @ past.T + FORECAST_RIDGE * past.shape[1] * np.eye(len(past))
-        forecasts = FORECAST_SCALE * linear @ np.linalg.solve(products, past @ latest[:, 1:].T)
-
-        labels = np.append(labels, np.add(owners, FORECAST)).astype(int)
-        blocks, of = np.unique(labels, return_inverse=True)
-        is_linear = np.isin(blocks % KINDS, (LINEAR, FORECAST))
+        # A block is the coefficients of one covariate and one kind.
+        labels = [(part.covariate, kind) for part in parts for kind in part.kinds]
+        blocks = sorted(set(labels))
+        of = np.array([blocks.index(label) for label in labels])
+        is_linear = np.array([kind in (LINEAR, FORECAST) for _, kind in blocks])
         # The more covariates there are, the more some will show by chance.
-        threshold = max(1.0, np.log(1 + len(groups))) + CURVED_THRESHOLD * ~is_linear
-        return cls(np.hstack([mixing, forecasts]), of, threshold, is_linear)
+        least = max(1.0, np.log(1 + len(groups)))
+        threshold = np.where(is_linear, least, least + CURVED_THRESHOLD)
+        return cls(np.hstack([part.mixing for part in parts]), of, threshold, is_linear)
 
     def first_ridge(self) -> np.ndarray:
         """For each entry of `free`: mild on the linear blocks, and prohibitive on the others."""
@@ -95,6 +103,31 @@ class Blocks:
             edf = np.bincount(self.of, 1 - ridge * inverse.diagonal()).clip(1e-9)
             squares = np.bincount(self.of, (inverse @ response) ** 2)
             # Once a block with many levels is in, the threshold must not go on shrinking them all.
-            priors = squares / (edf + (self.threshold - 1) * edf.clip(max=3))
+            priors = squares / (edf + (self.threshold - 1) * edf.clip(max=THRESHOLD_EDF))
             ridge = dispersion / priors.clip(NO_PRIOR, WIDEST_PRIOR)[self.of]
         return ridge
+
+
+def _reference_level(dummies: list[_Free]) -> _Free:
+    """Coefficients for the level of a categorical that has no dummy: it is 1 less their sum.
+
+    Without them the ridge shrinks toward that level, and the fit depends on the levels' names.
+    """
+    latest = np.array([dummy.latest for dummy in dummies])
+    weights = -1 / np.ptp(latest, axis=1)
+    weights /= np.std(weights @ latest)
+    mixing = np.tensordot(weights, [dummy.mixing for dummy in dummies], axes=1)
+    return dummies[0]._replace(mixing=mixing, latest=weights @ latest)
+
+
+def _forecasts(design: np.ndarray, leverage: _Free, columns: list[_Free]) -> list[_Free]:
+    """For each column, the ridge regression of its next linear term on all the linear blocks."""
+    linear = np.hstack([part.mixing[:, part.kinds == LINEAR] for part in (leverage, *columns)])
+    past = linear.T @ design[:, :-1] - (linear.T @ design.mean(axis=1))[:, None]
+    products = past @ past.T + FORECAST_RIDGE * past.shape[1] * np.eye(len(past))
+    forecasts = []
+    for column in columns:
+        slopes = np.linalg.solve(products, past @ column.latest[1:])
+        mixing = FORECAST_SCALE * linear @ slopes
+        forecasts.append(column._replace(mixing=mixing[:, None], kinds=np.array([FORECAST])))
+    return forecasts

@@ -87,7 +87,8 @@ class Garch:
         Iteration k is exact up to period k, and a few dozen settle every period: faster than a
         loop over time.
         """
-        returns, variance = sample.returns - self.centre, self.backcast * factor(logs.sum(axis=0))
+        returns = sample.returns - self.centre
+        variance = self.backcast * factor(logs.sum(axis=0))
         for _ in range(sample.nobs + 1):
             path = self.path(sample, logs, Winsorised.of(returns, variance, self.limit))
             if np.abs(path.variance / variance - 1).max() < 1e-13:
