@@ -43,9 +43,11 @@ def holidays(days: np.ndarray, observed: int, has_value: np.ndarray) -> np.ndarr
         return np.zeros(len(days), bool)
     open_days = np.unique(np.append(past[-1], days[has_value & (days > past[-1])]))
     mask = labels.weekmask(past)
-    closures = np.busday_count(past[:-1] + 1, past[1:], mask)
+    closures = np.busday_count(past[:-1] + np.timedelta64(1, "D"), past[1:], mask)
     usual = np.quantile(closures, 0.998) if len(closures) else 1
-    short = np.busday_count(open_days[:-1] + 1, open_days[1:], mask) <= max(usual, 1)
+    short = np.busday_count(open_days[:-1] + np.timedelta64(1, "D"), open_days[1:], mask) <= max(
+        usual, 1
+    )
     gap = np.searchsorted(open_days, days) - 1
     return ~np.isin(days, open_days) & np.append(short, False)[gap]  # type: ignore[no-any-return]
 

@@ -36,7 +36,8 @@ def warn_if_leaking(what: str, values: np.ndarray, returns: np.ndarray, remedy: 
             if ahead - behind > THRESHOLD / np.sqrt(min(len(window), WINDOW)):
                 return warn(
                     f"{what} may look ahead: its correlation with the next returns is "
-                    f"{ahead:.2f}, against {behind:.2f} with those before. {remedy}"
+                    f"{ahead:.2f}, against {behind:.2f} with those before. {remedy}",
+                    key=("look-ahead", what),
                 )
 
 

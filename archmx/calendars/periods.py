@@ -16,7 +16,7 @@ def holds_dates(values: pd.Series) -> bool:
     """Whether a column holds dates, as such or as text like 2024-01-31."""
     if isinstance(values.dtype, pd.PeriodDtype):
         return True
-    if values.dtype.kind != "O" or values.empty:
+    if values.dtype.kind not in "OU" or values.empty:
         return bool(values.dtype.kind == "M")
     return bool(values.head(20).astype(str).str.match(r"\d{4}-\d\d-\d\d").all())
 

@@ -1,6 +1,7 @@
 """A mean and a variance together, in a `Sample`'s units: all that a fitted model computes with."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.stats import norm, t
 from archmx.engines.fixed import DECAYS
 from archmx.estimators.common.mean import ConditionalMean, fit_mean
 from archmx.estimators.common.protocol import Estimate
+from archmx.estimators.self_check import misfit
 from archmx.estimators.table import estimate, for_sample
 from archmx.sample.record import Record, read_sample, sample_record
 from archmx.sample.rows import Sample
@@ -27,7 +29,7 @@ class Process:
     @classmethod
     def fit(cls, estimator: str, sample: Sample, **options: Any) -> "Process":
         mean = fit_mean(sample) if sample.mean == "regression" else None
-        fitted = estimate(estimator, _less(mean, sample), **options)
+        fitted = estimate(estimator, _less_mean(mean, sample), **options)
         # A count or a width may be one of NumPy's numbers, which JSON cannot hold.
         asked = {key: np.asarray(value).item() for key, value in options.items()}
         return cls(estimator, sample, mean, fitted, asked)
@@ -36,6 +38,21 @@ class Process:
     def shocks(self) -> np.ndarray:
         """The standardised residuals z_t = (return - mean) / sigma of the fitted rows: (n,)."""
         return self.estimate.sample.returns / np.sqrt(self.estimate.fitted_variance)
+
+    @property
+    def latest(self) -> Sample:
+        """The rows that a forecast continues."""
+        return self.sample
+
+    @property
+    def notes(self) -> list[str]:
+        """Lines for a summary, about the data."""
+        return self.latest.data.notes
+
+    @cached_property
+    def misfit(self) -> str:
+        """What the self-check finds wrong with the fit, and what to try; empty if nothing."""
+        return misfit(self.estimate)
 
     @property
     def size(self) -> float:
@@ -86,9 +103,10 @@ class Process:
 
     @classmethod
     def read(cls, record: Record) -> "Process":
-        sample, name = read_sample(record), record["estimator"]
+        sample = read_sample(record)
+        name = record["estimator"]
         mean = ConditionalMean.read(record["regression"]) if sample.mean == "regression" else None
-        fitted = for_sample(name, sample).read(record, _less(mean, sample))
+        fitted = for_sample(name, sample).read(record, _less_mean(mean, sample))
         if len(fitted.dynamics) != sum(sample.order):
             raise ValueError("its lengths disagree")
         if not (fitted.m(sample.covariates[:1]) > 0).all():
@@ -97,8 +115,8 @@ class Process:
         return cls(name, sample, mean, fitted, dict(record.get("options", used)))
 
     def _residuals(self, sample: Sample) -> Sample:
-        return self.estimate.sample if sample is self.sample else _less(self.mean, sample)
+        return self.estimate.sample if sample is self.sample else _less_mean(self.mean, sample)
 
 
-def _less(mean: ConditionalMean | None, sample: Sample) -> Sample:
+def _less_mean(mean: ConditionalMean | None, sample: Sample) -> Sample:
     return sample if mean is None else mean.residuals(sample)

@@ -6,18 +6,22 @@ and so must not change, is in engines/fixed.py.
 
 Format 2 added covariates' calendars, Student's t and the multiplicative model. Format 3 adds the
 `options` as asked for, more kinds of period, a kernel width for a categorical's first level, and
-the multiplicative model's `has_leverage` and covariances by covariate.
+the multiplicative model's `has_leverage` and covariances by covariate. Format 4 holds the data in
+their own units, with y's calendar, in place of the scaled returns and the dummies.
 """
 
 import json
 import os
+from pathlib import Path
 
 from archmx.errors import InputError
 from archmx.model.process import Process
 from archmx.writing import as_path, checksum, write_file
 
-FORMAT, VERSION = "archmx-model", 3
+FORMAT = "archmx-model"
+VERSION = 4
 MAX_BYTES = 2**30
+BLOCK_BYTES = 2**20
 
 
 def write_model(path: str | os.PathLike[str], process: Process) -> None:
@@ -32,10 +36,34 @@ def write_model(path: str | os.PathLike[str], process: Process) -> None:
 def read_model(path: str | os.PathLike[str]) -> Process:
     file = as_path(path)
     try:
-        with file.open("rb") as stream:
-            document = json.loads(stream.read(MAX_BYTES + 1))
+        return _read_process(file)
+    except MemoryError as error:
+        raise InputError(
+            f"There is not enough memory to open {file}, which needs about ten times its size. "
+            "Raise the limit on memory, or save a model of a shorter period."
+        ) from error
+
+
+def _contents(file: Path) -> bytearray:
+    """The file's bytes. They are read in blocks, as `read(limit)` reserves the whole limit."""
+    contents = bytearray()
+    with file.open("rb") as stream:
+        while block := stream.read(BLOCK_BYTES):
+            contents += block
+            if len(contents) > MAX_BYTES:
+                raise InputError(
+                    f"{file} exceeds 1 GB, so it is not a saved model. Check the path."
+                )
+    return contents
+
+
+def _read_process(file: Path) -> Process:
+    try:
+        document = json.loads(_contents(file))
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from error
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{file} is damaged or is not a saved model: it is not valid JSON. Save it again."

@@ -1,12 +1,10 @@
 """Put each covariate on the returns' calendar, as it was known at the time."""
 
 import re
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +16,10 @@ from archmx.calendars.timing import VALUES, is_ambiguous
 from archmx.checks import whole_number
 from archmx.data.bad_days import check_returns
 from archmx.errors import InputError
-from archmx.sample.columns import Column, Table, pick, read_columns, read_returns, read_tables
+from archmx.hints import Covariates, Delays, Names, Returns
+from archmx.sample.columns import Column, Part, pick, read_columns, read_returns, read_tables
 from archmx.sample.matching import Match, Matcher
-from archmx.sample.sources import Source, timing_notes
+from archmx.sample.sources import Levels, Source
 from archmx.wording import counted, day, listed, span, warn
 
 SAY_WHICH = "Say what labels mean with a PeriodIndex (command line: --labels NAME=start|end)."
@@ -43,13 +42,24 @@ class Aligned:
         return [source.name for source in self.sources]
 
     @property
+    def timing(self) -> dict[Hashable, str]:
+        return {source.name: source.phrase(self.lag) for source in self.sources}
+
+    @property
     def notes(self) -> list[str]:
-        return timing_notes(self.sources, self.lag) + [self.stale] * bool(self.stale)
+        """Lines for a summary: none if every covariate is simply lagged on y's calendar."""
+        plain = f"lag {self.lag}"
+        notes = [f"{name}: {phrase}." for name, phrase in self.timing.items() if phrase != plain]
+        if self.stale:
+            notes.append(self.stale)
+        return notes
 
     def first_row(self, order: tuple[int, int, int]) -> int:
         """Earlier rows serve only as lags."""
-        lagged = any(not source.known for source in self.sources)
-        return first_row(self.lag * lagged, order)
+        lag = self.lag if any(not source.known for source in self.sources) else 0
+        # Pure ARCH conditions on its first returns, as the paper does; GARCH needs a backcast.
+        is_pure_arch = order[2] == 0
+        return max(lag, *order) if is_pure_arch else lag
 
     def window(self, begin: int, end: int) -> "Aligned":
         """Rows `begin` to `end` of y, without the last, timed as they are in the whole."""
@@ -61,9 +71,25 @@ class Aligned:
         return Aligned(self.y.iloc[begin:end], entering, sources, self.lag)
 
     def keep(self, names: Iterable[Hashable]) -> "Aligned":
-        columns = [self.covariates.index(name) for name in names]
+        positions = {name: j for j, name in enumerate(self.covariates)}
+        columns = [positions[name] for name in names]
         sources = tuple(self.sources[j] for j in columns)
         return replace(self, entering=self.entering[:, columns], sources=sources)
+
+    def with_returns(self, returns: pd.Series) -> "Aligned":
+        """Other returns for the last rows, such as a mean's residuals. Earlier rows are cut."""
+        return replace(self, y=returns, entering=self.entering[len(self.y) - len(returns) :])
+
+    def with_levels(self, levels: Levels) -> "Aligned":
+        """The same data, with each categorical coded by its position in these `levels`."""
+        sources = list(self.sources)
+        entering = self.entering.copy()
+        for j, source in enumerate(self.sources):
+            wanted = levels.get(source.name, ())
+            if wanted != source.levels:
+                sources[j] = source.with_levels(wanted)
+                entering[:, j] = sources[j].recode(entering[:, j], source.levels)
+        return replace(self, entering=entering, sources=tuple(sources))
 
     def varying(self, order: tuple[int, int, int]) -> list[Hashable]:
         """The covariates that a fit on these rows could use."""
@@ -71,16 +97,18 @@ class Aligned:
         return [name for name, x in zip(self.covariates, rows.T, strict=True) if varies(x)]
 
 
-def first_row(lag: int, order: tuple[int, int, int]) -> int:
-    # Pure ARCH conditions on its first returns, as the paper does; GARCH needs a backcast anyway.
-    return max(lag, 0 if order[2] else max(order))
-
-
 def varies(values: np.ndarray) -> bool:
     return len(values) > 0 and bool(np.ptp(values) > 1e-12 * np.abs(values).max())
 
 
-def align(y: Any, X: Any = None, *, lag: int = 1, known: Any = None, delay: Any = None) -> Aligned:
+def align(
+    y: Returns,
+    X: Covariates | None = None,
+    *,
+    lag: int = 1,
+    known: Names | None = None,
+    delay: Delays | None = None,
+) -> Aligned:
     """Time the covariates for y, deciding how from their labels, and warn of y's bad days."""
     lag = whole_number("lag", lag, 0)
     returns, columns = _read(y, read_tables(X))
@@ -95,12 +123,14 @@ def align(y: Any, X: Any = None, *, lag: int = 1, known: Any = None, delay: Any 
     return aligned
 
 
-def read_as(sources: Sequence[Source], y: Any, X: Any) -> tuple[pd.Series, dict[Hashable, Column]]:
+def read_as(
+    sources: Sequence[Source], y: Returns, X: Covariates | None
+) -> tuple[pd.Series, dict[Hashable, Column]]:
     """Other returns, and the columns of X that these sources name."""
     return _read(y, pick(read_tables(X), [source.name for source in sources]) if sources else [])
 
 
-def _read(y: Any, tables: list[Table]) -> tuple[pd.Series, dict[Hashable, Column]]:
+def _read(y: Returns, tables: list[Part]) -> tuple[pd.Series, dict[Hashable, Column]]:
     """Objects with labels are matched by them, and anything else by position."""
     returns, labelled = read_returns(y)
     lender = None if labelled else next((table for table in tables if table.labelled), None)
@@ -240,11 +270,11 @@ def _report_stale(keys: pd.Index, last_row: int, matches: list[Match]) -> str:
             "The older value stands in, also in a forecast. Update X, or give a `delay` if "
             "it is published late."
         )
-    warn(message)
+    warn(message, key=("stale", *(match.source.name for match in late)))
     return message
 
 
-def _known(known: Any, columns: dict[Hashable, Column]) -> list[Hashable]:
+def _known(known: Names | None, columns: dict[Hashable, Column]) -> list[Hashable]:
     if known is None:
         return []
     single = isinstance(known, str) or not isinstance(known, Iterable)
@@ -253,7 +283,9 @@ def _known(known: Any, columns: dict[Hashable, Column]) -> list[Hashable]:
     return names
 
 
-def _delays(delay: Any, columns: dict[Hashable, Column]) -> dict[Hashable, np.timedelta64]:
+def _delays(
+    delay: Delays | None, columns: dict[Hashable, Column]
+) -> dict[Hashable, np.timedelta64]:
     if delay is None:
         return {}
     if not isinstance(delay, Mapping):
@@ -262,18 +294,26 @@ def _delays(delay: Any, columns: dict[Hashable, Column]) -> dict[Hashable, np.ti
     return {name: _duration(name, length) for name, length in delay.items()}
 
 
-def _duration(name: Hashable, length: Any) -> np.timedelta64:
+def _duration(name: Hashable, length: object) -> np.timedelta64:
     # pandas reads a bare number as nanoseconds, and "1m" as a minute.
     spelled = isinstance(length, str) and re.search(r"[a-ln-z:]", length, re.IGNORECASE)
     if spelled or isinstance(length, timedelta | np.timedelta64) or length in (0, "0"):
-        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
-            duration = pd.Timedelta(length)
+        with suppress(ValueError, OverflowError):
+            duration = pd.Timedelta(_current_units(length))
             if duration == pd.Timedelta(0) or duration >= pd.Timedelta(seconds=1):
                 return duration.to_timedelta64().astype("m8[us]")  # type: ignore[no-any-return]
     raise InputError(
         f"The delay of {name!r} must be a length of time, not negative, in weeks, days or less, "
         f"such as '15D' or '6h'; got {length!r}."
     )
+
+
+def _current_units(length: object) -> object:
+    """Units as every pandas takes them: it deprecates "15d", "2w", "6H" and "30T"."""
+    if not isinstance(length, str):
+        return length
+    spellings = {"d": "D", "w": "W", "H": "h", "T": "min", "t": "min", "S": "s", "MIN": "min"}
+    return re.sub("[A-Za-z]+", lambda unit: spellings.get(unit[0], unit[0]), length)
 
 
 def _check_names(argument: str, names: list[Hashable], columns: dict[Hashable, Column]) -> None:

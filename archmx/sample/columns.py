@@ -16,7 +16,9 @@ MAX_COVARIATES = 200
 MAX_LEVELS = 100
 
 
-class Table(NamedTuple):
+class Part(NamedTuple):
+    """One table of those that make up X, or y's own."""
+
     frame: pd.DataFrame
     labelled: bool  # or else its rows go by position
     named: bool  # or else its columns do
@@ -47,7 +49,7 @@ def read_returns(y: Any) -> tuple[pd.Series, bool]:
     return pd.Series(_floats(column, "y"), index, name=name), labelled
 
 
-def read_tables(X: Any) -> list[Table]:
+def read_tables(X: Any) -> list[Part]:
     """X as tables: one, or one for each entry of a dict or of a list of series and tables."""
     if X is None:
         return []
@@ -76,11 +78,11 @@ def check_width(columns: int) -> None:
         )
 
 
-def names_in(tables: Sequence[Table]) -> list[Hashable]:
+def names_in(tables: Sequence[Part]) -> list[Hashable]:
     return [name for table in tables for name in table.frame.columns]
 
 
-def pick(tables: Sequence[Table], names: Sequence[Hashable]) -> list[Table]:
+def pick(tables: Sequence[Part], names: Sequence[Hashable]) -> list[Part]:
     """Only a model's covariates: by name if X has names, and otherwise by position."""
     if not tables:
         raise InputError(f"The model needs its covariates {list(names)}: pass them in X.")
@@ -94,7 +96,7 @@ def pick(tables: Sequence[Table], names: Sequence[Hashable]) -> list[Table]:
                 f"X has {len(given)} columns, and the model has {len(names)} covariates. "
                 f"Give a column to each of {list(names)}, in that order."
             )
-        return [Table(frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1), labelled, True)]
+        return [Part(frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1), labelled, True)]
     if missing:
         raise InputError(
             f"X lacks the model's covariates {missing}; it has {given}. Add or rename them."
@@ -151,7 +153,7 @@ def _is_text(column: pd.Series) -> bool:
     return column.dtype.kind in "OSU" and any(isinstance(value, str | bytes) for value in column)
 
 
-def _table(data: Any, what: str, name: Hashable) -> Table:
+def _table(data: Any, what: str, name: Hashable) -> Part:
     """One table. A bare list of dates becomes a column of ones; `name` names a single column."""
     labelled = isinstance(data, pd.Series | pd.DataFrame)
     data = as_pandas(data)
@@ -182,7 +184,7 @@ def _table(data: Any, what: str, name: Hashable) -> Table:
         frame, labelled = pd.DataFrame(1.0, dates.dropna().unique(), columns), True
     if name is not None and frame.shape[1] == 1:
         frame, named = frame.set_axis(pd.Index([name], tupleize_cols=False), axis=1), True
-    return Table(frame, labelled, named)
+    return Part(frame, labelled, named)
 
 
 def _floats(column: pd.Series, what: str) -> np.ndarray:

@@ -13,7 +13,7 @@ from archmx.data.bad_days import check_returns
 from archmx.errors import InputError
 from archmx.sample.alignment import Aligned, align_columns, read_as
 from archmx.sample.rows import Sample
-from archmx.sample.sources import distinct, encode
+from archmx.sample.sources import distinct
 from archmx.wording import counted, day, warn
 
 FORGOTTEN = 0.01  # the weight that the start of a recursion may keep
@@ -61,55 +61,35 @@ def history_sample(fitted: Sample, y: Any, X: Any, decay: float) -> Sample:
             f"X covers the new returns only from {day(data.y.index[0])}. Pass its earlier rows too."
         )
     begin = min(data.y.index.searchsorted(keys[0]), len(data.y) - 1)
-    new = frozen_window(fitted, data.window(begin, len(data.y)), strict=True, first=0)
-    start, rows = own.searchsorted(new.index[0]), _all_rows(new)
-    lags = _all_rows(fitted)[start : start + fitted.lag]
+    new = data.window(begin, len(data.y)).with_levels(fitted.levels)
+    old = fitted.data.with_levels(fitted.levels)
+    first = len(fitted.presample)
+    start = first + own.searchsorted(new.y.index[0])
+    rows = new.entering.copy()
+    lags = old.entering[start : start + fitted.lag]
     rows[: len(lags)] = np.where(np.isnan(rows[: len(lags)]), lags, rows[: len(lags)])
-    whole = replace(
-        new,
-        presample=fitted.presample,
-        returns=np.append(fitted.returns[:start], new.returns),
-        covariates=np.vstack([fitted.covariates[:start], rows[: new.nobs]]),
-        pending=rows[new.nobs :],
-        index=own[:start].append(new.index),
-    )
-    return _checked(fitted, whole)
+    labels = own[np.arange(-first, start - first).clip(0)].append(new.y.index)
+    y = pd.Series(np.append(old.y.to_numpy()[:start], new.y), labels, name=fitted.target)
+    entering = np.vstack([old.entering[:start], rows])
+    whole = replace(new, y=y, entering=entering, stale=data.stale)
+    return _checked(fitted, frozen_window(fitted, whole, strict=True))
 
 
-def frozen_window(
-    fitted: Sample, data: Aligned, strict: bool = False, first: int | None = None
-) -> Sample:
+def frozen_window(fitted: Sample, data: Aligned, strict: bool = False) -> Sample:
     """`frozen_sample` for aligned data. Unless `strict`, a category new to the fit only warns."""
-    sources = distinct(fitted.sources)
-    data = data.keep(source.name for source in sources)
-    first, rows = data.first_row(fitted.order) if first is None else first, len(data.y)
-    if rows <= first:
+    data = data.keep(fitted.groups).with_levels(fitted.levels)
+    first = data.first_row(fitted.order)
+    if len(data.y) <= first:
         raise InputError(
-            f"The new data is too short: its {rows} rows all serve as lags for {fitted.order} "
-            f"with lag={fitted.lag}. Include the rows that come before it."
+            f"The new data is too short: its {len(data.y)} rows all serve as lags for "
+            f"{fitted.order} with lag={fitted.lag}. Include the rows that come before it."
         )
-    values, renewed = {}, {}
-    for old, new, column in zip(sources, data.sources, data.entering.T, strict=True):
-        values[old.name] = old.recode(column[first:], new.levels)
-        latest = old.recode(new.values, new.levels)
-        renewed[old.name] = replace(new, levels=old.levels, values=latest)
-        if not strict and old.levels and (values[old.name] < 0).any():
-            warn(f"{old.new_level()} Until the next fit it counts as the first of them.")
-            values[old.name] = np.maximum(values[old.name], 0)  # a backtest must go on
-        old.check_levels(values[old.name])
-    presample, returns = np.split((data.y.to_numpy() - fitted.centre) / fitted.scale, [first])
-    columns = encode(fitted.sources, values, rows - first + fitted.lag)
-    return replace(
-        fitted,
-        returns=returns,
-        presample=presample,
-        covariates=columns[: len(returns)],
-        pending=columns[len(returns) :],
-        sources=tuple(replace(renewed[s.name], level=s.level) for s in fitted.sources),
-        index=data.y.index[first:],
-        dropped=data.dropped,
-        stale=data.stale,
-    )
+    for source, codes in zip(data.sources, data.entering[first:].T, strict=True):
+        if not strict and source.levels and (codes < 0).any():
+            warn(f"{source.new_level()} Until the next fit it counts as the first of them.")
+            codes[codes < 0] = 0  # a backtest must go on
+        source.check_levels(codes)
+    return fitted.like(data, first)
 
 
 def _rows_skipped(fitted: Sample, returns: pd.Series) -> float:

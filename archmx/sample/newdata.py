@@ -9,7 +9,7 @@ import pandas as pd
 from archmx.calendars.periods import as_keys, holds_dates, is_dated
 from archmx.calendars.timing import EVENTS
 from archmx.errors import InputError
-from archmx.sample.columns import Table, names_in, pick, read_columns, read_tables, read_values
+from archmx.sample.columns import Part, names_in, pick, read_columns, read_tables, read_values
 from archmx.sample.future import Future
 from archmx.sample.rows import Sample
 from archmx.sample.sources import Source, distinct, encode
@@ -80,7 +80,7 @@ def future_rows(sample: Sample, horizon: int, X_future: Any) -> np.ndarray:
     return rows
 
 
-def _scenario(X_future: Any, sources: Sequence[Source]) -> list[Table]:
+def _scenario(X_future: Any, sources: Sequence[Source]) -> list[Part]:
     """X_future's tables. It may leave out the known covariates, or all of the others."""
     names = [source.name for source in sources]
     tables = _tables(X_future, names)
@@ -123,7 +123,7 @@ def _check_path(source: Source, path: np.ndarray, future: Future, given: bool) -
     )
 
 
-def _tables(X: Any, names: Sequence[Hashable]) -> list[Table]:
+def _tables(X: Any, names: Sequence[Hashable]) -> list[Part]:
     if isinstance(X, pd.Series) and not is_dated(X.index) and all(n in X.index for n in names):
         X = X.to_frame().T.infer_objects()
     elif isinstance(X, dict):
@@ -135,12 +135,12 @@ def _tables(X: Any, names: Sequence[Hashable]) -> list[Table]:
     return read_tables(X)
 
 
-def _has_dates(table: Table) -> bool:
+def _has_dates(table: Part) -> bool:
     index = table.frame.index
     return index.dtype.kind == "M" or is_dated(index) or holds_dates(index.to_series())
 
 
-def _joined(tables: Sequence[Table]) -> pd.DataFrame:
+def _joined(tables: Sequence[Part]) -> pd.DataFrame:
     return tables[0].frame if len(tables) == 1 else pd.concat([t.frame for t in tables], axis=1)
 
 

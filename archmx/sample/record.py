@@ -1,6 +1,7 @@
 """A `Sample` as JSON, for a saved model. A released field never changes its meaning."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from datetime import date, timedelta, timezone
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -13,8 +14,9 @@ from archmx.calendars.periods import as_keys, is_dated
 from archmx.calendars.timing import VALUES, Timing, decide
 from archmx.checks import one_of, whole_number
 from archmx.errors import InputError
+from archmx.sample.alignment import Aligned
 from archmx.sample.rows import MEANS, Sample, as_order
-from archmx.sample.sources import Source
+from archmx.sample.sources import Source, distinct
 
 Record = dict[str, Any]
 
@@ -22,52 +24,101 @@ Record = dict[str, Any]
 def sample_record(sample: Sample) -> Record:
     return {
         "order": list(sample.order),
-        "lag": sample.lag,
         "mean": sample.mean,
-        "target": _name_record(sample.target),
-        "names": [_name_record(name) for name in sample.names],
         "centre": sample.centre,
         "scale": sample.scale,
-        "dropped": sample.dropped,
-        "labels": _index_record(sample.index),
-        "presample": numbers(sample.presample),
-        "returns": numbers(sample.returns),
-        "covariates": numbers(sample.covariates.T),
-        "pending": numbers(sample.pending.T),
-        "sources": [_source_record(source) for source in sample.sources],
-        "stale": sample.stale,
+        "first": len(sample.presample),
+        "levels": [list(levels) for levels in sample.levels.values()],
+        "data": data_record(sample.data),
     }
 
 
 def read_sample(record: Record) -> Sample:
-    names = tuple(_read_name(name) for name in record["names"])
-    returns, lag = floats(record["returns"]), whole_number("lag", record["lag"], 0)
+    if "data" not in record:
+        return _read_released_sample(record)
+    data = read_data(record["data"])
+    return Sample.of(
+        data,
+        levels=dict(zip(data.covariates, map(tuple, record["levels"]), strict=True)),
+        first=whole_number("first", record["first"], 0),
+        **_settings(record),
+    )
+
+
+def data_record(data: Aligned) -> Record:
+    return {
+        "target": _name_record(data.y.name),
+        "labels": _index_record(data.y.index),
+        "y": numbers(data.y.to_numpy()),
+        "entering": numbers(data.entering.T),
+        "sources": [_source_record(source) for source in data.sources],
+        "lag": data.lag,
+        "dropped": data.dropped,
+        "stale": data.stale,
+    }
+
+
+def read_data(record: Record) -> Aligned:
     index = _read_index(record["labels"])
+    y = pd.Series(floats(record["y"]), index, name=_read_name(record["target"]))
+    sources = tuple(map(_read_source, record["sources"]))
+    lag = whole_number("lag", record["lag"], 0)
+    entering = floats(record["entering"]).reshape(len(sources), len(y) + lag).T
+    return Aligned(y, entering, sources, lag, int(record["dropped"]), str(record["stale"]))
+
+
+def _settings(record: Record) -> dict[str, Any]:
+    return {
+        "order": as_order(record["order"]),
+        "mean": one_of("mean", record["mean"], MEANS),
+        "centre": float(record["centre"]),
+        "scale": float(record["scale"]),
+    }
+
+
+def _read_released_sample(record: Record) -> Sample:
+    """Formats 1 to 3 hold scaled returns and dummies, from which the data are worked back.
+
+    Their presample has no labels or covariates, so it repeats those of the first row.
+    """
+    settings = _settings(record)
+    lag = whole_number("lag", record["lag"], 0)
+    index = _read_index(record["labels"])
+    presample = floats(record["presample"])
+    returns = floats(record["returns"])
+    names = [_read_name(name) for name in record["names"]]
     if "sources" in record:
-        sources = tuple(map(_read_source, record["sources"]))
+        columns = [_read_source(source) for source in record["sources"]]
     else:  # format 1 kept only the rows that y and X shared
         keys = as_keys(index, "y")
         timing = decide(keys, keys, VALUES, NO_TIME, "X") if is_dated(keys) else None
-        sources = tuple(Source(name, timing=timing) for name in names)
-    sample = Sample(
-        returns=returns,
-        presample=floats(record["presample"]),
-        covariates=floats(record["covariates"]).reshape(len(names), len(returns)).T,
-        pending=floats(record["pending"]).reshape(len(names), lag if names else 0).T,
+        columns = [Source(name, timing=timing) for name in names]
+    if len(index) != len(returns) or len(columns) != len(names):
+        raise ValueError("its lengths disagree")
+
+    covariates = floats(record["covariates"]).reshape(len(names), len(returns))
+    pending = floats(record["pending"]).reshape(len(names), lag)
+    sources = tuple(replace(source, level=0) for source in distinct(columns))
+    position = {source.name: j for j, source in enumerate(sources)}
+    entering = np.zeros((len(returns) + lag, len(sources)))
+    for column, values in zip(columns, np.hstack([covariates, pending]), strict=True):
+        # A categorical's code is the level of the dummy that is 1.
+        entering[:, position[column.name]] += values * (column.level or 1)
+
+    first = len(presample)
+    repeated = np.zeros(first, int)
+    y = settings["centre"] + settings["scale"] * np.append(presample, returns)
+    data = Aligned(
+        y=pd.Series(y, index[repeated].append(index), name=_read_name(record["target"])),
+        entering=np.vstack([entering[repeated], entering]),
         sources=sources,
-        index=index,
-        order=as_order(record["order"]),
         lag=lag,
-        mean=one_of("mean", record["mean"], MEANS),
-        centre=float(record["centre"]),
-        scale=float(record["scale"]),
-        target=_read_name(record["target"]),
         dropped=int(record["dropped"]),
         stale=str(record.get("stale", "")),
     )
-    if len(sample.index) != len(returns) or len(sources) != len(names):
-        raise ValueError("its lengths disagree")
-    return sample
+    levels = {source.name: source.levels for source in sources}
+    sample = Sample.of(data, levels, first, **settings)
+    return replace(sample, presample=presample, returns=returns)  # to the last bit
 
 
 def numbers(values: np.ndarray | float) -> Any:
@@ -84,7 +135,6 @@ def _source_record(source: Source) -> Record:
         "name": _name_record(source.name),
         "known": source.known,
         "levels": list(source.levels),
-        "level": source.level,
         "carried": source.carried,
         "shares_days": source.shares_days,
         "ends": source.ends.astype("int64").tolist(),
@@ -115,7 +165,7 @@ def _read_source(record: Record) -> Source:
         known=bool(record["known"]),
         timing=timing,
         levels=tuple(record["levels"]),
-        level=int(record["level"]),
+        level=int(record.get("level", 0)),
         carried=int(record["carried"]),
         shares_days=bool(record["shares_days"]),
         ends=np.array(record["ends"], dtype="int64").astype("M8[us]"),

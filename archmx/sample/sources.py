@@ -1,13 +1,17 @@
 """What a sample remembers of each covariate, in order to read more of it the same way."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from archmx.calendars.timing import VALUES, Timing, describe
 from archmx.errors import InputError
 from archmx.wording import counted, listed
+
+Levels: TypeAlias = Mapping[Hashable, tuple[str, ...]]  # by covariate; none for a numeric one
+NEW_LEVEL = -1.0  # the code of a category that is not among a covariate's levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +52,43 @@ class Source:
             words += f", carried forward over {counted(self.carried, 'row')} of y"
         return words
 
-    def recode(self, values: np.ndarray, levels: Sequence[str]) -> np.ndarray:
-        """Positions in other `levels` as positions in this covariate's own; -1 for a new level."""
+    def columns(self) -> list["Source"]:
+        """A source for each numeric column: for a categorical, each level but the first."""
         if not self.levels:
-            if levels:
-                raise InputError(
-                    f"Covariate {self.name!r} holds text ({levels[0]!r}), and was numeric in the "
-                    "fit. Convert it to numbers."
-                )
+            return [self]
+        return [replace(self, level=level) for level in range(1, len(self.levels))]
+
+    def levels_among(self, codes: np.ndarray) -> tuple[str, ...]:
+        if not self.levels:
+            return ()
+        return tuple(self.levels[int(code)] for code in np.unique(codes) if code >= 0)
+
+    def with_levels(self, levels: tuple[str, ...]) -> "Source":
+        recoded = replace(self, levels=levels)
+        return replace(recoded, values=recoded.recode(self.values, self.levels))
+
+    def recode(self, values: np.ndarray, levels: Sequence[str]) -> np.ndarray:
+        """Positions in other `levels` as positions in this covariate's own, or NEW_LEVEL."""
+        if levels and not self.levels:
+            raise InputError(
+                f"Covariate {self.name!r} holds text ({levels[0]!r}), and was numeric in the "
+                "fit. Convert it to numbers."
+            )
+        if not self.levels:
             return values
         present = ~np.isnan(values)
+        codes = values[present]
         if not levels:  # numbers, for categories that were numbers
-            numbers, values = np.unique(values, return_inverse=True)
-            levels = [
-                f"{x:.0f}" if f"{x:.0f}" in self.levels and x % 1 == 0 else str(x) for x in numbers
-            ]
-        own = np.array([self.levels.index(x) if x in self.levels else -1 for x in levels])
-        return np.where(present, own[np.where(present, values, 0).astype(int)], np.nan)
+            numbers, codes = np.unique(codes, return_inverse=True)
+            levels = [self._level_name(number) for number in numbers]
+        own = [self.levels.index(name) if name in self.levels else NEW_LEVEL for name in levels]
+        recoded = np.full(len(values), np.nan)
+        recoded[present] = np.where(codes < 0, NEW_LEVEL, np.take(own, codes.astype(int)))
+        return recoded
+
+    def _level_name(self, number: float) -> str:
+        whole = f"{number:.0f}"
+        return whole if number % 1 == 0 and whole in self.levels else str(number)
 
     def check_levels(self, values: np.ndarray) -> None:
         if self.levels and (values < 0).any():
@@ -85,20 +109,6 @@ class Source:
 def distinct(sources: Sequence[Source]) -> list[Source]:
     """One source for each of the user's covariates."""
     return list({source.name: source for source in sources}.values())
-
-
-def timing_notes(sources: Sequence[Source], lag: int) -> list[str]:
-    phrases = {source.name: source.phrase(lag) for source in sources}
-    return [f"{name}: {phrase}." for name, phrase in phrases.items() if phrase != f"lag {lag}"]
-
-
-def dummies(source: Source, seen: np.ndarray) -> list[Source]:
-    """A source for each column: for each level among those `seen` but the first."""
-    if not source.levels:
-        return [source]
-    kept = replace(source, levels=tuple(source.levels[int(code)] for code in np.unique(seen)))
-    kept = replace(kept, values=kept.recode(source.values, source.levels))
-    return [replace(kept, level=level) for level in range(1, len(kept.levels))]
 
 
 def encode(sources: Sequence[Source], values: dict[Hashable, np.ndarray], rows: int) -> np.ndarray:
