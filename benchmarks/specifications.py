@@ -34,7 +34,7 @@ from archmx.studies.specifications import (
     FACTORS,
     PRINTED,
     TIED,
-    Specification,
+    FactorLevels,
     choose,
 )
 from archmx.studies.summaries import summarise
@@ -53,7 +53,7 @@ Labels = dict[str, Any]
 
 
 def rival_pvalues(
-    rivals: Sequence[tuple[str, str]], under: Specification, cells: Sequence[Cell], replication: int
+    rivals: Sequence[tuple[str, str]], under: FactorLevels, cells: Sequence[Cell], replication: int
 ) -> np.ndarray:
     """The rivals' p-values under a specification's process, of shape (rivals, cells, tested)."""
     draws, process = Draws(cells[0], replication), (under.arch_term, SCALES[under.scale])
@@ -85,7 +85,7 @@ def run(
 
 
 def run_specifications(
-    name: str, groups: Sequence[Sequence[Cell]], staged: Sequence[tuple[str, Specification]]
+    name: str, groups: Sequence[Sequence[Cell]], staged: Sequence[tuple[str, FactorLevels]]
 ) -> pd.DataFrame:
     labels = [specification._asdict() | {"stage": stage} for stage, specification in staged]
     return run(name, groups, labels, partial(pvalues, [each for _, each in staged]))
@@ -95,7 +95,7 @@ def run_rivals(
     name: str,
     groups: Sequence[Sequence[Cell]],
     rivals: Sequence[tuple[str, str]],
-    under: Specification,
+    under: FactorLevels,
 ) -> pd.DataFrame:
     process = {"arch_term": under.arch_term, "scale": under.scale}
     labels = [process | {"method": method, "variant": variant} for method, variant in rivals]
