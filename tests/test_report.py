@@ -6,14 +6,14 @@ import pandas as pd
 import pytest
 
 import archmx
-from archmx.backtesting.loop import backtest_fitted
+from archmx.backtesting.arguments import BacktestRules
 from archmx.model.fitted import process_of
 from archmx.report import write_page, write_report
+from archmx.report.evidence import own_backtest
 
 NAME = "<em>a & b</em>"
-rng = np.random.default_rng(0)
-X = pd.DataFrame({NAME: rng.normal(size=400)})
-y = archmx.simulate(lambda x: 0.3 + x**2, X, seed=rng).rename("</title><em>")
+X = pd.DataFrame({NAME: np.random.default_rng(0).normal(size=400)})
+y = archmx.simulate(lambda x: 0.3 + x**2, X, seed=1).rename("</title><em>")
 
 
 def page(folder, *results, **options):
@@ -100,7 +100,7 @@ MONTHLY = pd.Series(np.sin(np.arange(36.0)), pd.period_range("2014-10", periods=
 def test_the_backtest_is_of_the_very_model_even_once_loaded(tmp_path, covariates, options):
     returns = pd.Series(FRIDAYS, DAYS)
     archmx.fit(returns, covariates, **options).save(tmp_path / "model.json")
-    trial = backtest_fitted(process_of(archmx.load(tmp_path / "model.json")), False)
+    trial = own_backtest(process_of(archmx.load(tmp_path / "model.json")), BacktestRules())
     direct = archmx.backtest(returns, covariates, refit=None, **options)
     # Restoring y's units rounds its last bit, which a flat likelihood magnifies.
     pd.testing.assert_frame_equal(trial.forecasts, direct.forecasts, atol=0.01, check_freq=False)
@@ -118,10 +118,9 @@ def test_a_step_that_doubles_the_volatility_is_reported_as_a_doubling(tmp_path):
 
 def test_the_command_lines_notes_and_log_returns_are_said(tmp_path):
     model = archmx.fit(y / 10, X)
-    write_page(tmp_path / "r.html", model, None, None, True, True, ["<vix> stayed a level."])
-    answer, loss = (
-        (tmp_path / "r.html").read_text().split("<h2>")[1],
-        model.value_at_risk(adaptive=True),
-    )
+    rules = BacktestRules(adaptive=True)
+    write_page(tmp_path / "r.html", model, None, None, True, rules, ["<vix> stayed a level."])
+    answer = (tmp_path / "r.html").read_text().split("<h2>")[1]
+    loss = model.value_at_risk(adaptive=True)
     assert "&lt;vix&gt; stayed a level." in answer
     assert f"{loss:.2%}, as a log return" in answer and f"are {1 - np.exp(-loss):.2%} and" in answer

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, xlogy
 
 NESTED_VARIANCE = 0.5  # settled with noise covariates on the indices and stocks of the benchmarks
+ROUNDING = 1e-9  # losses that differ by less are equal
 
 
 def qlike(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -25,14 +26,24 @@ def diebold_mariano(gain: np.ndarray, nested: bool = False) -> tuple[float, floa
     normal. So a constant is added to the variance of the summed gain, as in Shi's (2015)
     nondegenerate Vuong test. Beside the variance of a real gain, which grows with n, it is nothing.
     """
-    n, centred = len(gain), gain - gain.mean()
-    lags = min(int(4 * (n / 100) ** (2 / 9)), n - 1)
-    covariances = np.array([centred[k:] @ centred[: n - k] for k in range(lags + 1)]) / n
-    long_run = 2 * (1 - np.arange(lags + 1) / (lags + 1)) @ covariances - covariances[0]
-    long_run += nested * NESTED_VARIANCE / n
+    variance = len(gain) * _long_run_variance(gain)
+    if nested:
+        variance += NESTED_VARIANCE
     # Two fits of one model differ by rounding, which is no evidence.
-    statistic = float(gain.mean() / np.sqrt(long_run / n)) if long_run > 1e-20 else 0.0
-    return statistic, float(ndtr(-statistic) if nested else 2 * ndtr(-abs(statistic)))
+    differ = np.abs(gain).max() > ROUNDING and variance > 0
+    statistic = float(gain.sum() / np.sqrt(variance)) if differ else 0.0
+    pvalue = ndtr(-statistic) if nested else 2 * ndtr(-abs(statistic))
+    return statistic, float(pvalue)
+
+
+def _long_run_variance(series: np.ndarray) -> float:
+    """Newey and West's estimate: the autocovariances, summed under Bartlett's weights."""
+    n = len(series)
+    centred = series - series.mean()
+    lags = min(int(4 * (n / 100) ** (2 / 9)), n - 1)
+    autocovariances = np.array([centred[k:] @ centred[: n - k] for k in range(lags + 1)]) / n
+    weights = 1 - np.arange(lags + 1) / (lags + 1)
+    return float(2 * weights @ autocovariances - autocovariances[0])
 
 
 def kupiec(breaches: np.ndarray, level: float) -> tuple[float, float]:
@@ -65,7 +76,7 @@ def confidence_set(losses: np.ndarray) -> np.ndarray:
     """
     from arch.bootstrap import MCS
 
-    same = np.abs(losses[:, :, None] - losses[:, None]).max(axis=0) < 1e-9
+    same = np.abs(losses[:, :, None] - losses[:, None]).max(axis=0) < ROUNDING
     distinct, which = np.unique(same.argmax(axis=0), return_inverse=True)
     if len(distinct) == 1:
         return np.ones(len(which))

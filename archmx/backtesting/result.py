@@ -9,12 +9,15 @@ import pandas as pd
 
 from archmx.backtesting.losses import christoffersen, confidence_set, diebold_mariano, kupiec
 from archmx.display.panels import Displayed, Panel, format_pvalue, format_tests, sample_notes
-from archmx.engines.order import GJR_GARCH
+from archmx.engines.order import GJR_GARCH, Order
+from archmx.model.specification import Specification
+from archmx.sample.alignment import Aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COVARIATE_TEST = "Diebold-Mariano, covariates"
+SIGNIFICANCE = 0.05  # of the verdicts
 SET_SIZE = 0.1  # a model stays in the 90% confidence set if its p-value exceeds this
 
 
@@ -28,11 +31,13 @@ class Backtest(Displayed):
         A row per day forecast: its ``return``; the model's ``variance``, ``value_at_risk`` and
         ``qlike`` loss; and the same three for the benchmark, prefixed ``benchmark_``, for each
         rival, prefixed by its name, and for the model without covariates, ``no_covariates_``.
+        With a `horizon` a row is a block, labelled by its last day, and has the sums over it.
+        With that or a `proxy`, ``realized`` is the variance that the forecasts are scored against.
     used : DataFrame
         Which covariates each fit used, indexed by the last day of its training window.
     qlike, benchmark_qlike : float
-        Mean of log(variance) + (y - mean)^2 / variance: lower is better. Other units for y
-        shift both by the same constant.
+        Mean of log(variance) + (y - mean)^2 / variance, or with ``realized`` for that square: lower
+        is better. Other units for y shift both by the same constant.
     covariate_gain : float
         The mean loss of the same estimator and order without covariates, less `qlike`: positive
         when the covariates help. It is zero if there are none.
@@ -50,20 +55,27 @@ class Backtest(Displayed):
         the 90% model confidence set, which these days cannot tell from the best.
     settings : dict
         The arguments that produced the result.
-    nobs, dropped : int
-        Days forecast, and rows lost to missing values inside the sample.
+    nobs, horizon, dropped : int
+        Forecasts made, the rows that each covers, and rows lost to missing values in the sample.
     """
 
     forecasts: pd.DataFrame
     used: pd.DataFrame
     settings: dict[str, Any]
     dropped: int = 0
-    rivals: Mapping[str, Any] = field(default_factory=dict)  # each one's order, by its name
+    rivals: Mapping[str, Order] = field(default_factory=dict)  # each one's order, by its name
     notes: Sequence[str] = ()
+    # What was tested, so that a report can tell whether this is its model's backtest.
+    specification: Specification | None = field(default=None, kw_only=True)
+    data: Aligned | None = field(default=None, kw_only=True)
 
     @property
     def nobs(self) -> int:
         return len(self.forecasts)
+
+    @property
+    def horizon(self) -> int:
+        return int(self.settings.get("horizon", 1))
 
     @property
     def qlike(self) -> float:
@@ -84,8 +96,9 @@ class Backtest(Displayed):
     @property
     def tests(self) -> pd.DataFrame:
         rows = {"Diebold-Mariano": diebold_mariano(self._gains("benchmark_"))}
+        level = self.settings["level"]
         for prefix, suffix in (("", ""), ("benchmark_", ", benchmark")):
-            breaches, level = self._breaches(prefix), self.settings["level"]
+            breaches = self._breaches(prefix)
             rows[f"Kupiec{suffix}"] = kupiec(breaches, level)
             rows[f"Christoffersen{suffix}"] = christoffersen(breaches, level)
         if not self.used.empty:
@@ -122,12 +135,14 @@ class Backtest(Displayed):
         return plot_backtest(self.forecasts, gains, self.settings["level"], verdict)
 
     def panel(self) -> Panel:
-        tests, level = self.tests, self.settings["level"]
-        verdict = "No significant difference from GJR-GARCH at 5%."
-        if tests.loc["Diebold-Mariano", "pvalue"] < 0.05:
-            verdict = (
-                f"The model forecasts {'better' if self.gain > 0 else 'WORSE'} than GJR-GARCH."
-            )
+        tests = self.tests
+        level = self.settings["level"]
+        if tests.loc["Diebold-Mariano", "pvalue"] >= SIGNIFICANCE:
+            verdict = f"No significant difference from GJR-GARCH at {SIGNIFICANCE:.0%}."
+        elif self.gain > 0:
+            verdict = "The model forecasts better than GJR-GARCH."
+        else:
+            verdict = "The model forecasts WORSE than GJR-GARCH."
         notes = [
             *covariate_verdict(self),
             f"QLIKE {self.qlike:.4f}, benchmark {self.benchmark_qlike:.4f}, gain {self.gain:+.4f}",
@@ -142,6 +157,8 @@ class Backtest(Displayed):
             notes += self._rival_notes()
         notes += [*self.notes, *sample_notes(1, self.dropped)]
         title = f"Backtest on {self.nobs} one-step forecasts"
+        if self.horizon > 1:
+            title = f"Backtest on {self.nobs} forecasts, each of {self.horizon} periods"
         return Panel(title, self.settings, format_tests(tests), notes)
 
     def _rival_notes(self) -> list[str]:
@@ -168,8 +185,12 @@ def covariate_verdict(result: Backtest) -> list[str]:
     if not result.used.to_numpy().any():
         why = "was selected" if result.settings["select"] else "varied"
         return [f"No covariate {why} in training, so none was tried."]
-    gain, pvalue = result.covariate_gain, result.tests.loc[COVARIATE_TEST, "pvalue"]
-    answer = "improved" if pvalue < 0.05 else f"did not {'significantly ' * (gain > 0)}improve"
+    gain = result.covariate_gain
+    pvalue = result.tests.loc[COVARIATE_TEST, "pvalue"]
+    if pvalue < SIGNIFICANCE:
+        answer = "improved"
+    else:
+        answer = "did not significantly improve" if gain > 0 else "did not improve"
     return [
         f"The covariates {answer} the forecasts.",
         f"Their QLIKE gain over the same model without them is {gain:+.4f} "

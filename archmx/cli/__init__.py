@@ -3,13 +3,11 @@
 import io
 import re
 import sys
-import warnings
 from collections.abc import Sequence
 
 from archmx.cli.commands import app
-from archmx.cli.output import said
-from archmx.errors import ArchmxWarning, DownloadError, InputError
-from archmx.wording import once
+from archmx.errors import DownloadError, InputError
+from archmx.wording import handled, once
 
 __all__ = ["app", "main"]
 
@@ -19,9 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
-    said.clear()
-    with warnings.catch_warnings(action="always", category=ArchmxWarning), once():
-        warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
+    with handled(lambda notice: _say("Warning", notice.message)), once():
         try:
             return app(arguments or ["--help"], prog_name="archmx", standalone_mode=False) or 0
         except (InputError, DownloadError) as error:
@@ -41,6 +37,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _say(kind: str, message: object) -> None:
     """On one line, but for indented lines of code, and with the library's arguments as flags."""
-    said.add(str(message))
     text = re.sub(r"[\r\n](?! {4})", " ", str(message))
     print(f"{kind}:", re.sub("`(column|series|sheet|delay)`", r"--\1", text), file=sys.stderr)

@@ -1,8 +1,9 @@
 """The commands. Each imports the library when it runs, so that --help is quick."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Exit, Option, Typer
 
@@ -13,6 +14,9 @@ from archmx.cli.options import option, with_groups
 from archmx.errors import InputError
 from archmx.wording import day
 from archmx.writing import csv_text
+
+if TYPE_CHECKING:
+    from archmx.hints import Scheme
 
 app = Typer(
     add_completion=False,
@@ -59,7 +63,8 @@ def demo(output: opt.Output = None, plot: opt.Plot = None) -> None:
     """
     out.check_destinations([], output=output, plot=plot)
     y, X = archmx.datasets.sp500_sample()
-    score, anova = (archmx.select(y, X, method) for method in ("score", "anova"))
+    score = archmx.select(y, X, "score")
+    anova = archmx.select(y, X, "anova")
     print("Which of yesterday's covariates drive the volatility of the S&P 500?")
     print(f"Daily returns, {day(y.index[0])} to {day(y.index[-1])}\n")
     print(out.side_by_side([score, anova]))
@@ -95,15 +100,17 @@ def select(
     from archmx.cli.inputs import read_inputs
 
     out.check_destinations(data.files, output=output, plot=plot)
-    options = asdict(test) | model.dynamics | model.tuning
-    y, X, *_ = inputs = read_inputs(data)
-    if not X:
-        raise InputError(
-            f"There is only one series, {y.name!r}, so no covariates to select from. "
-            "Add files or --range, or model it alone with archmx fit."
-        )
-    selection = archmx.select(y, X, estimator=estimator, window=window, **options, **inputs.timing)
-    out.show(inputs, selection)
+    options = asdict(test) | model.arguments
+    options |= {"lag": model.lag, "estimator": estimator, "window": window}
+    with out.recorded_warnings() as warned:
+        inputs = read_inputs(data)
+        if not inputs.X:
+            raise InputError(
+                f"There is only one series, {inputs.y.name!r}, so no covariates to select from. "
+                "Add files or --range, or model it alone with archmx fit."
+            )
+        selection = archmx.select(inputs.y, inputs.X, **options, **inputs.timing(inputs.X))
+    out.show(inputs, warned, selection)
     out.write_selection(output, selection, **inputs.facts)
     out.write_plot(plot, selection.plot)
 
@@ -120,7 +127,7 @@ def fit(
     data: opt.Data,
     test: opt.Test,
     model: opt.Model,
-    forecaster: opt.Forecaster,
+    fitting: opt.Fitting,
     horizon: Annotated[int, option("PERIODS", "Give the risk of this many periods' return.")] = 1,
     output: opt.Output = None,
     plot: opt.Plot = None,
@@ -132,40 +139,41 @@ def fit(
     With a single series the default model is plain GJR-GARCH. --output and --plot hold the fitted
     volatility; as JSON, --output also has the parameters and the forecast.
     """
-    from archmx.cli.inputs import RETURNS, read_inputs
-    from archmx.estimators.table import check_options
-    from archmx.model.risk import checked_horizon, tail_probability
+    from archmx.backtesting.arguments import BacktestRules
+    from archmx.cli.inputs import read_inputs
+    from archmx.model.fitted import FittedModel
+    from archmx.model.risk import tail_probability
+    from archmx.model.specification import Specification, select_then_fit
+    from archmx.report import write_page
 
     out.check_destinations(data.files, output=output, plot=plot, report=report, save=save)
-    level, horizon = tail_probability(forecaster.var_level, "--var-level"), checked_horizon(horizon)
-    tuning: dict[str, Any] = model.tuning | {"dist": forecaster.dist}
-    dynamics = model.dynamics
-    check_options(forecaster.estimator, **tuning)
-    y, X, *_ = inputs = read_inputs(data)
-    selection = None
-    if X and not forecaster.keep_all:
-        selection = archmx.select(y, X, **asdict(test), **dynamics, **inputs.timing)
-        inputs = inputs._replace(X={name: X[name] for name in map(str, selection.selected)})
-    fitted = archmx.fit(y, inputs.X, forecaster.estimator, **tuning, **dynamics, **inputs.timing)
+    level = tail_probability(fitting.var_level, "--var-level")
+    rules = BacktestRules(horizon=horizon, level=level, adaptive=fitting.adaptive)
+    specification = Specification.of(**opt.model_arguments(test, model, fitting))
+    with out.recorded_warnings() as warned:
+        inputs = read_inputs(data)
+        aligned = partial(inputs.aligned, model.lag)
+        selection, process = select_then_fit(
+            specification, aligned(inputs.X), realign=aligned, progress=True
+        )
+        fitted = FittedModel(process)
 
-    out.show(inputs, selection, fitted)
+    out.show(inputs, warned, selection, fitted)
     if save is not None:
         fitted.save(save)
-    from_prices = inputs.forms[y.name] == RETURNS
-    risk = out.coming_risk(fitted, level, horizon, forecaster.adaptive, from_prices)
+    risk = out.coming_risk(fitted, rules, inputs.from_prices)
     print(f"\n{out.risk_text(risk)}")
     out.write_fit(output, fitted, **inputs.facts, forecast=risk)
     out.write_plot(plot, fitted.plot_volatility)
     if report is not None:
-        from archmx.report import write_page
-
-        write_page(report, fitted, selection, None, from_prices, forecaster.adaptive, inputs.notes)
+        write_page(report, fitted, selection, None, inputs.from_prices, rules, inputs.notes)
 
 
 @app.command(
     epilog=_examples(
         "backtest AAPL.csv --range --estimator multiplicative --rivals additive",
         "backtest sp500.csv vix.csv --levels vix --train 2011 --refit 0 --plot gain.png",
+        "backtest AAPL.csv vix.csv --levels vix --horizon 10 --proxy range",
     )
 )
 @with_groups
@@ -173,7 +181,7 @@ def backtest(
     data: opt.Data,
     test: opt.Test,
     model: opt.Model,
-    forecaster: opt.Forecaster,
+    fitting: opt.Fitting,
     rivals: Annotated[opt.Names, opt.repeatable("NAME", "Another estimator to compare.")] = None,
     train: Annotated[
         str | None,
@@ -181,43 +189,48 @@ def backtest(
     ] = None,
     refit: Annotated[int, option("ROWS", "Rows between refits; 0 fits once.")] = 250,
     scheme: Annotated[str, option("NAME", "The window: expanding or rolling.")] = "expanding",
+    horizon: Annotated[int, option("PERIODS", "Forecast this many periods' summed return.")] = 1,
+    proxy: Annotated[
+        str | None,
+        option("NAME", "Score against this series of variances, or range. It is no covariate."),
+    ] = None,
     output: opt.Output = None,
     plot: opt.Plot = None,
 ) -> None:
     """Test whether the covariates improve forecasts.
 
-    Each day is forecast from its past, and compared with the same model without covariates, and
-    with GJR-GARCH. Covariates are selected inside each training window. --output holds each day's
-    forecasts.
+    Each day, or block of --horizon days, is forecast from its past, and compared with the same
+    model without covariates, and with GJR-GARCH. Covariates are selected inside each training
+    window. --output holds the forecasts.
     """
     from archmx.cli.inputs import read_inputs
 
     out.check_destinations(data.files, output=output, plot=plot)
-    options = model.tuning | model.dynamics
-    y, X, *_ = inputs = read_inputs(data)
-    result = archmx.backtest(
-        y,
-        X,
-        forecaster.estimator,
-        train=train,
-        refit=refit or None,
-        scheme=scheme,
-        select=False if forecaster.keep_all else {} if test == opt.Test() else asdict(test),
-        level=forecaster.var_level,
-        adaptive=forecaster.adaptive,
-        dist=forecaster.dist,
-        rivals=opt.split_names(rivals),
-        **options,
-        **inputs.timing,
-    )
-    out.show(inputs, result)
+    with out.recorded_warnings() as warned:
+        inputs = read_inputs(data, proxy)
+        result = archmx.backtest(
+            inputs.y,
+            inputs.X,
+            **opt.model_arguments(test, model, fitting),
+            **inputs.timing(inputs.X),
+            lag=model.lag,
+            train=train,
+            refit=refit or None,
+            scheme=cast("Scheme", scheme),
+            level=fitting.var_level,
+            adaptive=fitting.adaptive,
+            rivals=opt.split_names(rivals),
+            horizon=horizon,
+            proxy=inputs.proxy,
+        )
+    out.show(inputs, warned, result)
     out.write_backtest(output, result, **inputs.facts)
     out.write_plot(plot, result.plot)
 
 
 @app.command(
     epilog=_examples(
-        "download sp500=^GSPC oil=CL=F vix=^VIX --start 2010-01-01 -o prices.csv",
+        'download "sp500=^GSPC" oil=CL=F "vix=^VIX" --start 2010-01-01 -o prices.csv',
         "select prices.csv --levels vix",
     )
 )

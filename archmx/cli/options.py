@@ -1,9 +1,9 @@
 """The options that several commands share, each declared once."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -63,6 +63,12 @@ class Data:
     decimal: Annotated[str | None, option("MARK", "'.' or ',', if no number settles it.")] = None
     sheet: Annotated[str | None, option("NAME", "The sheet to read from workbooks.")] = None
 
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The arguments of `read_prices`, but for the files."""
+        options = {name: getattr(self, name) for name in ("column", "dayfirst", "decimal", "sheet")}
+        return options | {"series": split_names(self.series)}
+
 
 @dataclass(frozen=True)
 class Test:
@@ -89,19 +95,17 @@ class Model:
     knots: Annotated[int | None, option("COUNT", "A spline's interior knots per covariate.")] = None
 
     @property
-    def dynamics(self) -> dict[str, Any]:
-        mean = {} if self.mean is None else {"mean": self.mean}
-        return {"lag": self.lag, "order": parse_order(self.order), **mean}
-
-    @property
-    def tuning(self) -> dict[str, Any]:
-        with suppress(ValueError):
-            return {"knots": self.knots, "bandwidth": float(self.bandwidth)}
-        return {"knots": self.knots, "bandwidth": self.bandwidth}  # a rule's name
+    def arguments(self) -> dict[str, Any]:
+        """All but the lag, as the library takes them."""
+        bandwidth: float | str = self.bandwidth
+        with suppress(ValueError):  # a rule's name stays text
+            bandwidth = float(bandwidth)
+        order = parse_order(self.order)
+        return {"order": order, "mean": self.mean, "knots": self.knots, "bandwidth": bandwidth}
 
 
 @dataclass(frozen=True)
-class Forecaster:
+class Fitting:
     """What `fit` and `backtest` have in common."""
 
     keep_all: Annotated[
@@ -117,6 +121,17 @@ class Forecaster:
     ] = False
 
 
+def model_arguments(test: Test, model: Model, fitting: Fitting) -> dict[str, Any]:
+    """The flags that say what to select and fit, as the arguments of a `Specification`."""
+    select: bool | dict[str, Any] = asdict(test)
+    if fitting.keep_all:
+        select = False
+    elif test == Test():
+        select = True
+    own = {"estimator": fitting.estimator, "dist": fitting.dist, "select": select}
+    return own | model.arguments
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass among the parameters, and gather them again."""
     own = inspect.signature(command).parameters.values()
@@ -129,16 +144,20 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             given[name] = group(**{field: given.pop(field) for field in members[name]})
         command(**given)
 
-    flat = [each for p in own for each in (members[p.name].values() if p.name in groups else [p])]
+    flat: list[inspect.Parameter] = []
+    for parameter in own:
+        flat += members[parameter.name].values() if parameter.name in groups else [parameter]
     gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathered.__annotations__ = {p.name: p.annotation for p in flat}
     return gathered
 
 
-def split_names(texts: Iterable[str] | None, whole: Any = ()) -> list[str]:
+def split_names(texts: Iterable[str] | None, whole: Container[str] = ()) -> list[str]:
     """Repeated or comma-separated names. Those in `whole` keep their commas."""
-    parts = ([text] if text in whole else text.split(",") for text in texts or [])
-    return list(dict.fromkeys(name for names in parts for name in names))
+    names = []
+    for text in texts or []:
+        names += [text] if text in whole else text.split(",")
+    return list(dict.fromkeys(names))
 
 
 def parse_pairs(texts: Iterable[str] | None, flag: str, example: str) -> dict[str, str]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from archmx.errors import InputError
-from archmx.wording import day
+from archmx.wording import Notice, collected, day, warn
 from archmx.writing import csv_text, write_file
 
 if TYPE_CHECKING:
+    from archmx.backtesting.arguments import BacktestRules
     from archmx.backtesting.result import Backtest
     from archmx.cli.inputs import Inputs
     from archmx.display.panels import Displayed
@@ -29,15 +31,28 @@ SUFFIXES = {
 }
 _LOSSES = {"value_at_risk": "value at risk (VaR)", "expected_shortfall": "expected shortfall"}
 
-said: set[str] = set()  # this run's warnings and notes so far
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[Notice]]:
+    """The block's warnings. They are passed on when it ends, even by an error."""
+    try:
+        with collected() as notices:
+            yield notices
+    finally:
+        for notice in notices:
+            warn(*notice)
 
 
-def show(inputs: Inputs, *results: Displayed | None) -> None:
-    """Print what was read and then each result, without the notes that have been said."""
+def show(inputs: Inputs, warned: Sequence[Notice], *results: Displayed | None) -> None:
+    """Print what was read and then each result, less the notes that repeat a warning or a note."""
     print(f"Target: {inputs.y.name}", *inputs.notes, sep="\n")
-    for panel in (result.panel() for result in results if result is not None):
-        print(f"\n{replace(panel, notes=[note for note in panel.notes if note not in said])}")
-        said.update(panel.notes)
+    shown = {notice.message for notice in warned}
+    for result in results:
+        if result is not None:
+            panel = result.panel()
+            notes = [note for note in panel.notes if note not in shown]
+            print(f"\n{replace(panel, notes=notes)}")
+            shown.update(notes)
 
 
 def check_destinations(inputs: Sequence[Path], **outputs: Path | None) -> None:
@@ -118,7 +133,7 @@ def side_by_side(selections: Sequence[Selection]) -> str:
 
 
 def coming_risk(
-    model: FittedModel, level: float, horizon: int, adaptive: bool, log_returns: bool
+    model: FittedModel, rules: BacktestRules, log_returns: bool
 ) -> dict[str, Any] | None:
     """The risk of the next periods' summed return, or None if it needs tomorrow's covariates.
 
@@ -128,8 +143,9 @@ def coming_risk(
 
     if model.uses_same_day:
         return None
-    risk = risk_forecast(model, level, horizon, adaptive)
-    facts = {"after": day(model.last_day), "horizon": horizon, "level": level, "adaptive": adaptive}
+    risk = risk_forecast(model, rules.level, rules.horizon, rules.adaptive)
+    facts: dict[str, Any] = {"after": day(model.last_day)}
+    facts |= {name: getattr(rules, name) for name in ("horizon", "level", "adaptive")}
     facts |= {name: getattr(risk, name) for name in ("volatility", *_LOSSES)}
     if log_returns:
         facts["simple_losses"] = dict(zip(_LOSSES, risk.simple_losses(), strict=True))
@@ -141,7 +157,8 @@ def risk_text(risk: dict[str, Any] | None) -> str:
         return "No forecast: with --lag 0 it would need tomorrow's covariates."
     simple = risk.get("simple_losses")
     # The units of returns that came from a file are unknown.
-    spec, units = (".2%", "as a log return") if simple else (".4g", "in the units of the returns")
+    spec = ".2%" if simple else ".4g"
+    units = "as a log return" if simple else "in the units of the returns"
     span = "period" if risk["horizon"] == 1 else f"{risk['horizon']} periods"
     lines = [f"Forecast for the {span} after {risk['after']}, {units}"]
     lines.append(f"  {'volatility':<28}{risk['volatility']:{spec}}")
@@ -149,4 +166,6 @@ def risk_text(risk: dict[str, Any] | None) -> str:
         name = f"{100 * risk['level']:g}% {words}"
         share = f"  (a loss of {simple[key]:.2%} of the position)" if simple else ""
         lines.append(f"  {name:<28}{risk[key]:{spec}}{share}")
-    return "\n".join(lines + ["The losses are adapted to recent breaches."] * risk["adaptive"])
+    if risk["adaptive"]:
+        lines.append("The losses are adapted to recent breaches.")
+    return "\n".join(lines)

@@ -1,10 +1,9 @@
 """The estimators by name. A new one is a module beside this one, and a row here."""
 
 from contextlib import nullcontext
-from typing import Any, NamedTuple
+from typing import Any
 
 from archmx.checks import one_of
-from archmx.engines.order import Order
 from archmx.errors import InputError
 from archmx.estimators.additive.estimate import Additive
 from archmx.estimators.common.protocol import Estimate
@@ -12,7 +11,7 @@ from archmx.estimators.kernel import Kernel
 from archmx.estimators.linear import Linear
 from archmx.estimators.multiplicative.estimate import Multiplicative
 from archmx.estimators.spline import Spline
-from archmx.sample.rows import Sample, as_order
+from archmx.sample.rows import Sample
 from archmx.threads import single_threaded_blas
 
 ESTIMATORS: dict[str, type[Estimate]] = {
@@ -23,22 +22,8 @@ ESTIMATORS: dict[str, type[Estimate]] = {
     "kernel": Kernel,
 }
 
+# The options that only some estimators have, each at its default.
 UNSET: dict[str, Any] = {"knots": None, "bandwidth": "silverman", "dist": "normal"}
-
-
-class Specification(NamedTuple):
-    """A model to fit: what `fit` and `backtest` are asked for."""
-
-    estimator: str
-    order: Order
-    options: dict[str, Any]  # knots, bandwidth and dist
-
-    @classmethod
-    def of(cls, estimator: str, order: Any, **options: Any) -> "Specification":
-        """From the arguments of `fit`, with their defaults filled in."""
-        check_options(estimator, **options)
-        order = named(estimator).default_order if order is None else as_order(order)
-        return cls(estimator, order, UNSET | options)
 
 
 def named(name: str) -> type[Estimate]:
@@ -46,8 +31,11 @@ def named(name: str) -> type[Estimate]:
 
 
 def for_sample(name: str, sample: Sample) -> type[Estimate]:
-    stand_in = None if sample.names else named(name).without_covariates
-    return named(stand_in or name)
+    """The estimator itself, or its stand-in where the sample has no covariates."""
+    estimator = named(name)
+    if not sample.names and estimator.without_covariates:
+        return named(estimator.without_covariates)
+    return estimator
 
 
 def check_options(name: str, **options: Any) -> None:

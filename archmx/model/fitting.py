@@ -1,28 +1,37 @@
 """The two ways to get a model: `fit` and `load`."""
 
 import os
-from typing import Any
 
-from archmx.estimators.table import Specification
+from archmx.hints import (
+    Bandwidth,
+    Covariates,
+    Delays,
+    DistName,
+    EstimatorName,
+    MeanName,
+    Names,
+    OrderLike,
+    Returns,
+)
 from archmx.model.fitted import FittedModel
-from archmx.model.process import Process
 from archmx.model.saving import read_model
-from archmx.sample.rows import prepare
+from archmx.model.specification import Specification, select_then_fit
+from archmx.sample.alignment import align
 
 
 def fit(
-    y: Any,
-    X: Any = None,
-    estimator: str = "additive",
+    y: Returns,
+    X: Covariates | None = None,
+    estimator: EstimatorName = "additive",
     *,
     lag: int = 1,
-    order: int | tuple[int, int, int] | None = None,
-    mean: str = "constant",
+    order: OrderLike | None = None,
+    mean: MeanName = "constant",
     knots: int | None = None,
-    bandwidth: float | str = "silverman",
-    dist: str = "normal",
-    known: Any = None,
-    delay: Any = None,
+    bandwidth: Bandwidth = "silverman",
+    dist: DistName = "normal",
+    known: Names | None = None,
+    delay: Delays | None = None,
 ) -> FittedModel:
     r"""Fit the volatility of `y` to its own past and to the covariates `X`.
 
@@ -50,7 +59,8 @@ def fit(
     lag : int
         Rows by which `X` is lagged. With 0 the covariates are same-day: no forecast.
     order : int or (p, o, q), optional
-        ARCH(p) or GJR-GARCH. The default is (1, 1, 1) for "additive" and "multiplicative",
+        ARCH(p), or GJR-GARCH with p past squares (alpha), o past squares of falls (gamma) and
+        q past variances (beta). The default is (1, 1, 1) for "additive" and "multiplicative",
         and 1 for the others. "kernel" fits ARCH(p) only.
     mean : {"constant", "zero", "regression"}
         Subtract the sample mean of `y`; take `y` as it is; or also take out what the last
@@ -90,9 +100,11 @@ def fit(
     >>> 0.01 < model.value_at_risk(level=0.01) < 0.10
     True
     """
-    model = Specification.of(estimator, order, knots=knots, bandwidth=bandwidth, dist=dist)
-    sample = prepare(y, X, order=model.order, mean=mean, lag=lag, known=known, delay=delay)
-    return FittedModel(Process.fit(estimator, sample, **model.options))
+    model = Specification.of(
+        estimator, order=order, mean=mean, knots=knots, bandwidth=bandwidth, dist=dist
+    )
+    _, process = select_then_fit(model, align(y, X, lag=lag, known=known, delay=delay))
+    return FittedModel(process)
 
 
 def load(path: str | os.PathLike[str]) -> FittedModel:

@@ -7,9 +7,14 @@ from arch.bootstrap import MCS
 import archmx
 from archmx.backtesting.losses import diebold_mariano, qlike
 
-rng = np.random.default_rng(0)
-X = pd.DataFrame(rng.normal(size=(1000, 2)), pd.bdate_range("2020", periods=1000), ["a", "b"])
-y = archmx.simulate(lambda x: 0.1 + 2 * x["a"] ** 2, X, 0.1, 0.0, 0.3, seed=rng)
+
+def driven_by_a():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(1000, 2)), pd.bdate_range("2020", periods=1000), ["a", "b"])
+    return archmx.simulate(lambda x: 0.1 + 2 * x["a"] ** 2, X, 0.1, 0.0, 0.3, seed=rng), X
+
+
+y, X = driven_by_a()
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

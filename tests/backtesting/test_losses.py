@@ -6,10 +6,9 @@ from scipy.stats import chi2, chi2_contingency, power_divergence
 
 from archmx.backtesting.losses import christoffersen, diebold_mariano, kupiec
 
-rng = np.random.default_rng(0)
-
 
 def test_diebold_mariano_is_a_newey_west_t_ratio():
+    rng = np.random.default_rng(0)
     gain = 0.1 + np.convolve(rng.normal(size=1002), [1, 0.5, 0.3], "valid")
     peer = sm.OLS(gain, np.ones(1000)).fit(cov_type="HAC", cov_kwds={"maxlags": 6})
     assert diebold_mariano(gain) == pytest.approx((peer.tvalues[0], peer.pvalues[0]))
@@ -28,7 +27,7 @@ def test_nested_models_need_a_gain_that_is_positive_and_not_negligible():
 
 
 def test_coverage_tests_are_g_tests():
-    breaches = np.repeat(rng.random(500) < 0.04, 2)
+    breaches = np.repeat(np.random.default_rng(0).random(500) < 0.04, 2)
     count = breaches.sum()
     rate = power_divergence([1000 - count, count], [950, 50], lambda_="log-likelihood")
     moves = pd.crosstab(breaches[:-1], breaches[1:])
