@@ -28,7 +28,15 @@ DEEPER = [
 ]
 # With a constant mean the score test mistakes an effect on the mean for one on the variance, so
 # its default is the regression. The other methods behind these names keep "constant".
-CORRECTED = {"archmx:select", "archmx:covariate_test", "command:select", "command:fit"}
+# Where a call selects and then fits, the default None leaves each step its own.
+CORRECTED = {
+    "archmx:backtest",
+    "archmx:covariate_test",
+    "archmx:select",
+    "command:backtest",
+    "command:fit",
+    "command:select",
+}
 
 
 def arguments(function):
