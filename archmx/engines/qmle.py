@@ -36,6 +36,7 @@ CONVERGED = 1e-3  # a search that ends below this has converged, whatever its to
 NEAR_OPTIMUM = 2.0  # from here Newton's method takes over from Fisher scoring
 SCORING_STEPS = 4  # or after this many steps
 ZERO_SCORE = 1e-2  # the largest standardised score at an interior optimum
+REDUNDANT = 1e-12  # a smaller eigenvalue, relative to the largest, is zero but for rounding
 
 # Total alpha, gamma and beta at the starting points, from persistent to memoryless.
 STARTS = ((0.03, 0.08, 0.91), (0.1, 0.05, 0.7), (0.25, 0.0, 0.1))
@@ -144,20 +145,34 @@ class QuasiFit:
     def influence(self) -> np.ndarray:
         """The influence function of an unpenalised fit, (k, n): H^-1 times each row's score.
 
-        H is the Hessian, as in `arch` and R's garchx. On the boundary the Hessian need not be
-        positive definite, and its expectation takes its place.
+        Its outer product is the sandwich covariance of Bollerslev and Wooldridge (1992). H is the
+        Hessian, as in `arch` and R's garchx. On the boundary the Hessian can be indefinite, and
+        then its expectation takes its place.
         """
-        # A basis function that no row reaches has a norm of zero. The floor must survive squaring.
-        norms = np.linalg.norm(self.gradient, axis=1, keepdims=True).clip(1e-100)
-        inside = np.abs(self.gradient / norms @ self.variance_score).max() < ZERO_SCORE
-        hessian = self.hessian() if inside else self.information()
-        bread = np.linalg.pinv(hessian / (norms * norms.T), rcond=1e-12, hermitian=True)
-        return bread @ (self.scores() / norms) / norms
+        hessian = self.hessian()
+        curvatures = np.linalg.eigvalsh(hessian / np.outer(self._norms, self._norms))
+        is_definite = curvatures[0] > -REDUNDANT * curvatures[-1]
+        return self._influence(hessian if is_definite else self.information())
 
     def covariance(self) -> np.ndarray:
-        """The sandwich H^-1 I H^-1 of Bollerslev and Wooldridge (1992), (k, k)."""
-        influence = self.influence()
+        """The sandwich for a test that a coefficient is at its bound, (k, k).
+
+        Such a fit is often on the boundary. There H is always the expectation, as the Hessian may
+        be definite and still nearly singular.
+        """
+        inside = np.abs(self.gradient @ self.variance_score / self._norms).max() < ZERO_SCORE
+        influence = self._influence(self.hessian() if inside else self.information())
         return influence @ influence.T
+
+    def _influence(self, hessian: np.ndarray) -> np.ndarray:
+        norms = self._norms[:, None]
+        bread = np.linalg.pinv(hessian / (norms * norms.T), rcond=REDUNDANT, hermitian=True)
+        return bread @ (self.scores() / norms) / norms
+
+    @cached_property
+    def _norms(self) -> np.ndarray:
+        # A basis function that no row reaches has a norm of zero. The floor must survive squaring.
+        return np.linalg.norm(self.gradient, axis=1).clip(1e-100)
 
     def nu_error(self, influence: np.ndarray) -> float:
         """The sandwich standard error of nu: NaN if there is none, or it is on a bound."""
