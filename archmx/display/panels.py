@@ -1,5 +1,6 @@
 """One look for every result, in a terminal and in Jupyter."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -52,6 +53,22 @@ class Displayed:
 
 def format_pvalue(pvalue: float) -> str:
     return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}"
+
+
+def format_number(value: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
+
+
+def describe_move(low: float | str, high: float | str) -> str:
+    """A covariate's two values, to three digits or as many as tell them apart: "15 to 30"."""
+    if isinstance(low, str) or isinstance(high, str):
+        return f"{low} to {high}"
+    digits = 3
+    if low != high:
+        digits += max(0, int(math.log10(max(abs(low), abs(high)) / abs(high - low))))
+    return " to ".join(f"{float(f'{value:.{digits}g}'):.12g}" for value in (low, high))
 
 
 def sample_notes(lag: int, dropped: int) -> list[str]:

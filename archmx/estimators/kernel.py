@@ -25,6 +25,7 @@ class Kernel(ArchM):
     default_order = ARCH_1
     options = ("bandwidth",)
     threaded = True
+    lowest_m = KERNEL_FLOOR
 
     widths: np.ndarray  # the bandwidth of each column of `all_levels`, in its own units
     values: np.ndarray  # the partial residuals e[s]^2 - sum_j alpha_j e[s - j]^2, (n,)

@@ -6,6 +6,7 @@ below that minimum count as the minimum. Non-negative covariates are used as the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,9 +18,12 @@ from archmx.engines.qmle import QuasiFit, maximise
 from archmx.errors import InputError
 from archmx.estimators.common.archm import ArchM
 from archmx.estimators.common.protocol import Parameter
+from archmx.estimators.common.response import Uncertainty, unpenalised_uncertainty
+from archmx.estimators.common.support import FEWEST_ROWS, varying_rows
 from archmx.hints import DistName
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
+from archmx.wording import counted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,17 +75,40 @@ class Linear(ArchM):
         error = self.errors[len(self.dynamics) + 1 + column]
         return self.slopes[column] * distance, error * np.abs(distance)
 
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        centre = self.sample.covariates.mean(axis=0)
+
+        def basis(covariates: np.ndarray) -> np.ndarray:
+            return np.vstack([np.ones(len(covariates)), (covariates - centre).T])
+
+        level = self.omega - M_FLOOR + centre @ self.slopes
+        return unpenalised_uncertainty(self, basis, np.append(level, self.slopes))
+
     def flat_beyond(self, column: int) -> np.ndarray:
         return np.array([self.lowest[column] if self.slopes[column] else -np.inf, np.inf])
 
     def parameters(self) -> list[Parameter]:
-        names = ["omega", *self.sample.names]
-        errors = self.errors[len(self.dynamics) :]
-        terms = zip(names, [self.omega, *self.slopes], errors, strict=True)
-        return super().parameters() + [Parameter(*term, is_variance=True) for term in terms]
+        omega_error = self.errors[len(self.dynamics)]
+        errors = np.where(self._rows < FEWEST_ROWS, np.nan, self.errors[len(self.dynamics) + 1 :])
+        # omega's bound is where m is zero at the covariates' origin.
+        on_bound = bool(self.omega + self.lowest @ self.slopes < 2 * M_FLOOR)
+        omega = Parameter("omega", self.omega, omega_error, is_variance=True, on_bound=on_bound)
+        slopes = zip(self.sample.names, self.slopes, errors, strict=True)
+        own = [omega, *(Parameter(*slope, is_variance=True) for slope in slopes)]
+        return super().parameters() + own
 
     def notes(self) -> list[str]:
-        return []
+        return [
+            f"{name} rests on {counted(rows, 'row')}, too few, and so has no standard error."
+            for name, rows in zip(self.sample.names, self._rows, strict=True)
+            if rows < FEWEST_ROWS
+        ]
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        """The rows behind each slope. A few are fitted exactly, which would pass for precision."""
+        return np.array([varying_rows(x) for x in self.sample.covariates.T])
 
     def own_record(self) -> Record:
         return {"omega": self.omega, "slopes": numbers(self.slopes), "lowest": numbers(self.lowest)}

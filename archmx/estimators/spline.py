@@ -1,6 +1,7 @@
 """The spline estimator of `archmx.paper`, as a model that can forecast and be saved."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.interpolate import BSpline
 
 from archmx.engines.order import ARCH_1
 from archmx.estimators.common.archm import ArchM
-from archmx.paper import spline_m, spline_qmle
+from archmx.estimators.common.response import Uncertainty, unpenalised_uncertainty
+from archmx.paper import spline_m, spline_qmle, tensor_product
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
@@ -36,6 +38,11 @@ class Spline(ArchM):
 
     def m(self, covariates: np.ndarray) -> np.ndarray:
         return spline_m(self.coefficients, self.bases, self.sample.groups.values(), covariates)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        basis = partial(tensor_product, self.bases, self.sample.groups.values())
+        return unpenalised_uncertainty(self, basis, self.coefficients)
 
     def own_record(self) -> Record:
         bases = [{"knots": numbers(basis.t), "degree": int(basis.k)} for basis in self.bases]

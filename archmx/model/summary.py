@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from archmx.display.panels import Panel, sample_notes
+from archmx.display.panels import Panel, format_number, sample_notes
 from archmx.engines.distributions import NU_RANGE
 from archmx.engines.fixed import M_FLOOR
 from archmx.engines.recursion import backcast_variance
@@ -22,11 +22,36 @@ def settings_of(process: Process) -> dict[str, Any]:
 
 
 def parameter_table(estimate: Estimate) -> pd.DataFrame:
-    tail = [] if np.isnan(estimate.nu) else [Parameter("nu", estimate.nu, estimate.nu_error)]
-    names, values, errors, is_variance = zip(*estimate.parameters(), *tail, strict=True)
-    index = pd.Index(names, tupleize_cols=False)
-    table = pd.DataFrame({"estimate": values, "std_error": errors}, index)
-    return table.mul(np.where(is_variance, estimate.sample.scale**2, 1.0), axis=0)
+    """Each parameter's estimate and std_error in y's units, its pvalue, and whether on_bound."""
+    parameters = estimate.parameters()
+    if not np.isnan(estimate.nu):
+        parameters.append(Parameter("nu", estimate.nu, estimate.nu_error))
+    bound = _dynamics_on_bounds(estimate)
+    rows = []
+    for name, value, error, is_variance, on_bound in parameters:
+        on_bound = on_bound or value == 0 or name in bound
+        pvalue = np.nan if on_bound or not error > 0 else 2 * norm.sf(abs(value) / error)
+        units = estimate.sample.scale**2 if is_variance else 1.0
+        rows.append((value * units, error * units, pvalue, on_bound))
+    index = pd.Index([parameter.name for parameter in parameters], tupleize_cols=False)
+    return pd.DataFrame(rows, index, ["estimate", "std_error", "pvalue", "on_bound"])
+
+
+def on_bounds(estimate: Estimate) -> str:
+    """The names of what is on a bound."""
+    table = parameter_table(estimate)
+    names = [str(name) for name in table.index[table["on_bound"]]]
+    if np.isinf(persistence_of(estimate)[1]):
+        names.append("persistence")
+    return ", ".join(names)
+
+
+def _dynamics_on_bounds(estimate: Estimate) -> list[str]:
+    """The gammas that cancel their alphas, so that a fall adds nothing to the variance."""
+    order = estimate.sample.order
+    alpha, gamma, _ = np.split(estimate.dynamics, [order.p, order.p + order.o])
+    pairs = zip(order.names[order.p :], alpha, gamma, strict=False)
+    return [name for name, a, g in pairs if a + g < 1e-12]
 
 
 def persistence_of(estimate: Estimate) -> tuple[float, float]:
@@ -56,7 +81,7 @@ def criteria(process: Process) -> tuple[float, float, float]:
 def summarise(process: Process) -> Panel:
     sample = process.sample
     estimate = process.estimate
-    parameters = parameter_table(estimate)
+    parameters = parameter_table(estimate)[["estimate", "std_error"]]
     persistence, half_life = persistence_of(estimate)
     loglikelihood, aic, bic = criteria(process)
     settings = {
@@ -70,32 +95,25 @@ def summarise(process: Process) -> Panel:
         *estimate.notes(),
         f"Persistence {persistence:.4f}, half-life {periods}",
         f"Log-likelihood {loglikelihood:.1f}{penalised}",
-        *_estimation_notes(estimate, parameters["estimate"], half_life),
-        *sample.notes,
-        *sample_notes(1 if np.all(sample.known) else sample.lag, sample.dropped),
+        *_estimation_notes(estimate),
+        *process.notes,
+        *sample_notes(1 if np.all(sample.known) else sample.lag, sample.data.dropped),
     ]
+    if process.misfit:
+        notes.append(process.misfit)
     target = "" if sample.target is None else f" of {sample.target}"
     title = f"Volatility model{target} on {sample.nobs} observations, to {day(sample.last_day)}"
-    return Panel(title, settings, parameters.map(_number), notes)
+    return Panel(title, settings, parameters.map(format_number), notes)
 
 
-def _number(value: float) -> str:
-    if np.isnan(value):
-        return "n/a"
-    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
-
-
-def _estimation_notes(estimate: Estimate, values: pd.Series, half_life: float) -> list[str]:
+def _estimation_notes(estimate: Estimate) -> list[str]:
     if np.isnan(estimate.size):
         return ["Fitted by least squares, with no standard errors."]
     if not estimate.converged:
         return ["The optimiser did NOT converge: these results are unreliable."]
     notes = ["The optimiser converged. Standard errors are robust to non-normal shocks."]
-    bound = [str(name) for name, value in values.items() if value == 0]
-    if np.isinf(half_life):
-        bound.append("persistence")
-    if bound:
-        notes.append(f"On a bound, where estimates are not normal: {', '.join(bound)}")
+    if bound := on_bounds(estimate):
+        notes.append(f"On a bound, where estimates are not normal: {bound}")
     if np.isfinite(estimate.nu) and np.isnan(estimate.nu_error):
         notes.append(f"nu is at an end of its range {NU_RANGE}, and so has no standard error.")
     return notes

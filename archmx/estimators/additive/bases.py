@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from archmx.checks import whole_number
 from archmx.engines.fixed import SLOPE_SPAN
 from archmx.errors import InputError
+from archmx.estimators.common.dummies import level_groups
 from archmx.sample.rows import Sample
 
 KNOTS = 12
@@ -58,37 +59,43 @@ class SplineBasis:
 
 
 class AdditiveTerm(NamedTuple):
-    """One of the user's covariates: f = c @ rows, for non-negative coefficients c."""
+    """A covariate, or a set of levels: f = c @ rows, for non-negative coefficients c."""
 
-    bases: list[SplineBasis]  # one for each of its columns
+    columns: list[int]
+    bases: list[SplineBasis]  # one for each of the columns
     rows: np.ndarray  # the basis functions on the sample, (len(c), n)
     contrasts: np.ndarray  # of c, (len(c) - 1, len(c)): a free one per column, then the penalised
     to_columns: list[np.ndarray]  # each gives, from c, the coefficients of one of the `bases`
+
+    def at(self, covariates: np.ndarray) -> np.ndarray:
+        """The basis functions at any rows of all the covariates, (len(c), r)."""
+        x = covariates.T[self.columns]
+        return self.bases[0](x[0]) if len(x) == 1 else _levels(x)
 
 
 def terms_of(sample: Sample, bases: list[SplineBasis]) -> list[AdditiveTerm]:
     """The terms of m, given the B-splines of each column."""
     terms = []
-    for columns in sample.groups.values():
+    for columns in level_groups(sample):
         own = [bases[j] for j in columns]
-        x = sample.covariates.T[list(columns)]
-        terms.append(_spline_term(own[0], x[0]) if len(columns) == 1 else _levels_term(own, x))
+        x = sample.covariates.T[columns]
+        if len(columns) == 1:
+            rows = own[0](x[0])
+            contrasts = _contrasts(own[0], rows, x[0])
+            to_columns = [np.eye(len(rows))]
+        else:
+            rows = _levels(x)
+            first, *others = np.eye(len(rows))
+            contrasts = np.array(others) - first
+            off = first / len(columns)  # the dummies share the first level's value
+            to_columns = [np.array([off, off + contrast]) for contrast in contrasts]
+        terms.append(AdditiveTerm(columns, own, rows, contrasts, to_columns))
     return terms
 
 
-def _spline_term(basis: SplineBasis, x: np.ndarray) -> AdditiveTerm:
-    rows = basis(x)
-    return AdditiveTerm([basis], rows, _contrasts(basis, rows, x), [np.eye(len(rows))])
-
-
-def _levels_term(bases: list[SplineBasis], dummies: np.ndarray) -> AdditiveTerm:
+def _levels(dummies: np.ndarray) -> np.ndarray:
     """The level that has no dummy gets a coefficient too, or it could only be the calmest."""
-    rows = np.vstack([1 - dummies.sum(axis=0), dummies])
-    first, *others = np.eye(len(rows))
-    contrasts = np.array(others) - first
-    off = first / len(dummies)  # the dummies share the first level's value
-    to_columns = [np.array([off, off + contrast]) for contrast in contrasts]
-    return AdditiveTerm(bases, rows, contrasts, to_columns)
+    return np.vstack([1 - dummies.sum(axis=0), dummies])
 
 
 def choose_bases(covariates: np.ndarray, knots: int | None) -> list[SplineBasis]:

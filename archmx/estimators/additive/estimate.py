@@ -1,6 +1,7 @@
 """A fitted additive model: its curves, their bands, and its saved form."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,9 @@ from archmx.engines.fixed import M_FLOOR
 from archmx.engines.qmle import QuasiFit
 from archmx.estimators.additive.bases import AdditiveTerm, SplineBasis, choose_bases, terms_of
 from archmx.estimators.additive.fitting import fit_penalised
-from archmx.estimators.additive.smoothing import Coordinates
+from archmx.estimators.additive.smoothing import BAND_WEIGHT, Coordinates, WorkingModel
 from archmx.estimators.common.archm import ArchM
+from archmx.estimators.common.response import Uncertainty, likelihood_at
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
@@ -36,8 +38,7 @@ class Additive(ArchM):
     def fit(cls, sample: Sample, **options: Any) -> Self:
         bases = choose_bases(sample.covariates, options.get("knots"))
         terms = terms_of(sample, bases)
-        share = min(FLOOR_ROWS / sample.nobs, HIGHEST_FLOOR)
-        mixes = [_floor_mixing(term, share) for term in terms]
+        mixes = [_floor_mixing(term, _floor_share(sample)) for term in terms]
         basis = np.vstack([mix.T @ term.rows for mix, term in zip(mixes, terms, strict=True)])
         coordinates = Coordinates(terms, sum(sample.order))
         dist = options.get("dist", "normal")
@@ -50,8 +51,13 @@ class Additive(ArchM):
         unmixed = np.split(block_diag(*mixes), np.cumsum([len(mix) for mix in mixes])[:-1])
         maps = [to @ own for t, own in zip(terms, unmixed, strict=True) for to in t.to_columns]
         edf = 1 + np.repeat(working.edf(weights), [len(term.bases) for term in terms])
-        covariance = working.mean_squared_error(weights)
+        positions = np.argsort(np.concatenate([term.columns for term in terms]))
+        maps = [maps[position] for position in positions]
         coefficients = [to @ quasi.coefficients for to in maps]
+
+        shift, covariance = working.posterior(weights)
+        own = slice(len(quasi.dynamics), None)
+        squared_error = (covariance + np.outer(shift, shift))[own, own]
         return cls.from_quasi(
             sample,
             quasi,
@@ -61,14 +67,44 @@ class Additive(ArchM):
             tuning={"knots": max(basis.size - basis.degree - 1 for basis in bases)},
             bases=bases,
             coefficients=coefficients,
-            covariances=[to @ covariance @ to.T for to in maps],
-            edf=edf,
+            covariances=[to @ squared_error @ to.T for to in maps],
+            edf=edf[positions],
             continues=_continues(quasi, bases, coefficients, sample.covariates),
         )
 
     def m(self, covariates: np.ndarray) -> np.ndarray:
-        terms = [self._curve(j, x, self.coefficients[j]) for j, x in enumerate(covariates.T)]
-        return np.sum(terms, axis=0) + M_FLOOR
+        m = self._sum_of_curves(covariates) + M_FLOOR
+        # Only dummies that were never 1 together in the sample can take the sum below zero.
+        return m if (m > 0).all() else np.where(m <= 0, self.lowest_m, m)
+
+    @cached_property
+    def lowest_m(self) -> float:
+        mean = self._sum_of_curves(self.sample.covariates).mean()
+        return float(_floor_share(self.sample) * mean + M_FLOOR)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        terms = terms_of(self.sample, self.bases)
+
+        def basis(covariates: np.ndarray) -> np.ndarray:
+            return np.vstack([term.at(covariates) for term in terms])
+
+        coefficients = np.concatenate([self._term_coefficients(term) for term in terms])
+        quasi = likelihood_at(self, basis, coefficients)
+        working = WorkingModel(quasi, Coordinates(terms, len(self.dynamics)))
+        weights = working.best_weights(BAND_WEIGHT * working.typical_weights)
+        return Uncertainty(basis, quasi, *working.posterior(weights))
+
+    def _term_coefficients(self, term: AdditiveTerm) -> np.ndarray:
+        """A term's c, from the coefficients of its columns."""
+        if len(term.columns) == 1:
+            return self.coefficients[term.columns[0]]
+        off, on = np.transpose([self.coefficients[j] for j in term.columns])
+        return off.sum() + np.append(0, on - off)
+
+    def _sum_of_curves(self, covariates: np.ndarray) -> np.ndarray:
+        curves = [self._curve(j, x, self.coefficients[j]) for j, x in enumerate(covariates.T)]
+        return np.sum(curves, axis=0)
 
     def effect(self, column: int, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         each = np.eye(self.bases[column].size)
@@ -110,6 +146,10 @@ class Additive(ArchM):
             "edf": floats(record["edf"]),
             "continues": np.array(record.get("continues", flat), dtype=bool),
         }
+
+
+def _floor_share(sample: Sample) -> float:
+    return min(FLOOR_ROWS / sample.nobs, HIGHEST_FLOOR)
 
 
 def _floor_mixing(term: AdditiveTerm, share: float) -> np.ndarray:

@@ -18,7 +18,7 @@ MAX_ITERATIONS = 50
 LIGHTEST = 1e-8
 HEAVIEST = 1e4  # leaves a straight line
 HEAVIEST_START = 10  # of a search, so that a curve that was shrunk away can come back
-BAND_WEIGHT = 0.03  # the most that a band assumes; see mean_squared_error
+BAND_WEIGHT = 0.03  # the most that a band assumes; see WorkingModel.posterior
 PINNED = 1e6  # holds a parameter at zero
 
 
@@ -138,14 +138,13 @@ class WorkingModel:
         variances = (influence[:dynamics] ** 2).sum(axis=1) + bias
         return np.sqrt(variances), self.quasi.nu_error(influence)
 
-    def mean_squared_error(self, weights: np.ndarray) -> np.ndarray:
-        """Of the coefficients, for the bands: V + b b', under a penalty that allows a curve.
+    def posterior(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the bands rest on: the posterior's mean less the fit, (k,), and its covariance.
 
-        V is the Bayesian covariance (Marra and Wood, 2012), and b is the distance from the fit to
-        that posterior's mean. A term that was fitted as a line is not known to be one: the line's
-        own covariance would leave the uncertainty of that choice out.
+        It is Marra and Wood's (2012), under a penalty that allows a curve. A term that was fitted
+        as a line is not known to be one: the line's own covariance would leave that doubt out.
         """
         ridge = self.coordinates.ridge(np.minimum(weights, BAND_WEIGHT * self.typical_weights))
-        bias = self.inverse(ridge + self.held) @ self.response - self.estimate
-        change = self.coordinates.to_parameters[len(self.quasi.dynamics) :]
-        return change @ (self.dispersion * self.inverse(ridge) + np.outer(bias, bias)) @ change.T
+        shift = self.inverse(ridge + self.held) @ self.response - self.estimate
+        change = self.coordinates.to_parameters
+        return change @ shift, self.dispersion * change @ self.inverse(ridge) @ change.T

@@ -17,6 +17,33 @@ class Parameter(NamedTuple):
     value: float
     error: float
     is_variance: bool = False  # so it is shown in y's units squared
+    on_bound: bool = False  # a value of zero always is
+
+
+class Contrast(NamedTuple):
+    """Two settings of some columns of the covariates, whose volatilities are to be compared."""
+
+    columns: list[int]
+    low: np.ndarray  # a value for each of the columns
+    high: np.ndarray
+
+
+class Response(NamedTuple):
+    """The volatility at a contrast's high values over that at its low ones. Each is (periods,)."""
+
+    ratio: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def around(cls, ratio: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> "Response":
+        """Widen a band to hold the estimate, which a penalty or a bound may have moved from it."""
+        return cls(ratio, np.minimum(lower, ratio), np.maximum(upper, ratio))
+
+    @classmethod
+    def without_band(cls, ratio: np.ndarray) -> "Response":
+        missing = np.full(len(ratio), np.nan)
+        return cls(ratio, missing, missing)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,13 +82,21 @@ class Estimate:
         """m along one column (log m, if it `multiplies`) less its sample mean, and its errors."""
         raise NotImplementedError
 
-    def counterfactual(self, columns: list[int], values: np.ndarray) -> tuple[float, float]:
-        """The sample's mean variance, were one covariate's `columns` set to `values`.
+    def response(
+        self, contrast: Contrast, periods: int, held: bool, confidence: float | None
+    ) -> Response:
+        """The impulse response to a contrast that lasts one period, or is `held` throughout.
 
-        First for one period, after each row's own past; then for ever, with the returns following
-        the model. The other covariates stay as observed. Only ratios between `values` are used,
-        so either result may leave out a factor that does not depend on them.
+        It compares mean variances over the sample's days, each after its own past, and with the
+        other covariates as observed. Without a `confidence` the band is not computed.
         """
+        raise NotImplementedError
+
+    def sustained(self, contrast: Contrast) -> float:
+        """The limit of the held response: NaN if a bound sets it, and not the data."""
+        raise NotImplementedError
+
+    def counterfactual(self, columns: list[int], values: np.ndarray) -> tuple[float, float]:
         raise NotImplementedError
 
     def variance(self, sample: Sample) -> np.ndarray:
