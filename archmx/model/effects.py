@@ -31,6 +31,13 @@ def effect_table(estimate: Estimate, confidence: float, points: int) -> pd.DataF
     return pd.DataFrame(np.vstack(blocks), index, ["x", "effect", "lower", "upper"])
 
 
+def in_units(estimate: Estimate, effect: np.ndarray) -> np.ndarray:
+    """An `Estimate.effect` as a factor on the volatility, or as a variance in y's units."""
+    if estimate.multiplies:
+        return np.exp(effect / 2)  # half of a log variance is a log volatility
+    return effect * estimate.sample.scale**2
+
+
 def effect_sizes(estimate: Estimate) -> pd.DataFrame:
     """Each covariate's calmest and most volatile usual values, and three volatility ratios.
 
