@@ -1,7 +1,7 @@
 """The price-file reader. A file passes through these modules in order.
 
-1. `tables` and `encoding`: bytes become rows of text, once for each possible delimiter or sheet.
-2. `layout`: the first rows show where the header, the dates and the numbers are.
+1. `tables`, with `encoding` or `workbooks`: bytes become rows of text, by each delimiter or sheet.
+2. `opening` takes the table with prices, and `layout` finds its header, dates and numbers.
 3. `columns`: the header, read with the vocabulary of `labels`, says which columns are prices.
 4. `rows`: one pass over the file reads those columns, with `dates` (and `date_parts` for a single
    cell), `numbers` and, for a table in long format, `securities`.

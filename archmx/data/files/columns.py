@@ -5,7 +5,7 @@ table has a column for each series.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,8 +13,12 @@ import numpy as np
 
 from archmx.data.files.labels import HIGHS, LOWS, Role, fold, matching, read_label
 from archmx.data.files.layout import Layout, fill_merged, is_metadata
-from archmx.data.files.numbers import is_number, is_whole, parse_numbers
-from archmx.errors import InputError, OptionError
+from archmx.data.files.numbers import is_number, parse_numbers
+from archmx.data.files.tables import Row
+from archmx.errors import InputError
+
+_FEWEST_BARS = 8  # from which to tell a high and a low by their numbers
+_MOST_FIELDS = 9  # among which to seek them
 
 
 class PriceColumn(NamedTuple):
@@ -27,45 +31,73 @@ class PriceColumn(NamedTuple):
     field: str = ""  # "high", "low" or "close", in `bar_columns`
 
 
-def named_columns(layout: Layout, name: str) -> list[int]:
-    """The columns that the user's `name` refers to, by label or else by number from 1."""
+class _Choice(NamedTuple):
+    """What becomes of a group of columns."""
+
+    series: dict[int, str]  # the columns to read, with their names
+    fields: list[int]  # the known fields of their quotes, which nobody will miss
+
+
+def named_columns(layout: Layout, name: str) -> dict[int, str]:
+    """The columns that the user's `name` refers to, each with that name as the file writes it.
+
+    It is a label; or a cell that heads one column in another header row; or a number from 1.
+    """
     columns = sorted(layout.numeric + layout.text)
     if labels := matching(name, map(layout.name, columns)):
-        return [column for column in columns if layout.name(column) in labels]
-    return [column for column in columns if str(column + 1) == name]
+        return {c: layout.name(c) for c in columns if layout.name(c) in labels}
+    for row in layout.headers:
+        cells = [row[column] for column in columns]
+        if len(written := matching(name, cells)) == 1:
+            return {columns[cells.index(written[0])]: written[0]}
+    return {c: layout.name(c) for c in columns if str(c + 1) == name}
 
 
 def price_columns(
-    layout: Layout, wanted: Sequence[str], file_name: str, note: Callable[[str], None]
-) -> list[PriceColumn]:
-    """The `wanted` columns, if the table has any of them; else the price of each series."""
-    asked = list(dict.fromkeys(c for name in wanted for c in named_columns(layout, name)))
+    layout: Layout, wanted: Sequence[str], file_name: str
+) -> tuple[list[PriceColumn], list[int]]:
+    """The `wanted` columns, if the table has any of them; else the price of each series.
+
+    With them come the columns passed over: any other that the user may have expected.
+    """
+    asked = {c: text for name in wanted for c, text in named_columns(layout, name).items()}
     # A close full of text must be refused, not passed over for the next best.
-    fields = [column for column in layout.text if layout.label(column).is_field]
-    unreadable = [column for column in fields if layout.label(column).role <= Role.CLOSE]
-    candidates = asked or sorted({*_value_columns(layout), *unreadable})
+    text_fields = [column for column in layout.text if layout.label(column).is_field]
+    unreadable = [column for column in text_fields if layout.label(column).role <= Role.CLOSE]
+    candidates = list(asked) or sorted({*_value_columns(layout), *unreadable})
     if not candidates:
         raise InputError(
             "it has dates, but no column of numbers. A list of events must have only dates."
         )
-    series, by_ticker = _series_row(layout, candidates)
-    chosen = []
-    for owner in dict.fromkeys(series[column] for column in candidates):
-        columns = [column for column in candidates if series[column] == owner]
+    owners, by_ticker = _series_row(layout, candidates)
+    names = {}
+    fields = []
+    for owner in dict.fromkeys(owners[column] for column in candidates):
+        columns = [column for column in candidates if owners[column] == owner]
         if asked:
-            picked = [(layout.name(column), column) for column in columns]
+            choice = _Choice({column: asked[column] for column in columns}, [])
         else:
-            picked = _choose(layout, columns, file_name, note)
-        for name, column in picked:
-            full_name = owner if owner and len(picked) == 1 else f"{owner} {name}".strip()
-            chosen.append((full_name, column))
+            choice = _choose(layout, columns, file_name)
+        fields += choice.fields
+        for column, name in choice.series.items():
+            is_alone = owner and len(choice.series) == 1
+            names[column] = owner if is_alone else f"{owner} {name}".strip()
     prices = []
-    for name, column in chosen:
-        dates = _dates_of(layout, column, len(chosen))
-        aliases = _aliases(layout, column, series[column])
+    for column, name in names.items():
+        dates = _dates_of(layout, column, len(names))
+        aliases = _aliases(layout, column, owners[column])
         explicit = bool(asked) or layout.label(column).role <= Role.VALUE
         prices.append(PriceColumn(name, column, dates, by_ticker, aliases, explicit))
-    return prices
+    if asked:
+        return prices, []
+    # Numbers of eight digits can look like dates, and a series can hide behind an unknown mark
+    # for missing values.
+    doubtful = [c for c in layout.other_dates if not layout.label(c).mentions_date]
+    if not layout.identifiers:
+        doubtful += [c for c in layout.text if not (fields and c in text_fields)]
+    accounted_for = {*names, *fields, *layout.identifiers}
+    accounted_for.update(column for price in prices for column in price.dates)
+    return prices, sorted({*layout.numeric, *doubtful} - accounted_for)
 
 
 def bar_columns(layout: Layout) -> list[PriceColumn]:
@@ -93,7 +125,7 @@ def bar_columns(layout: Layout) -> list[PriceColumn]:
     if not bars and not any(series) and (extremes := _low_and_high(layout, columns)):
         bars = {"": quotes[""] | dict(zip(("low", "high"), extremes, strict=True))}
     if not bars:
-        raise OptionError(
+        raise InputError(
             f"it has no high and low among its columns ({layout.names(columns)}). "
             "Export them too, or label them High and Low."
         )
@@ -125,77 +157,101 @@ def _series_row(layout: Layout, columns: list[int]) -> tuple[list[str], bool]:
         tickers = {row[column] for column in columns} - {"", *corners[:1]}
         if corners and tickers and (repeated or len(tickers) == 1):
             return fill_merged(row), True
-    headers = sorted(layout.headers, key=lambda row: is_metadata(row, layout.dates[0]))
-    for row in map(fill_merged, headers if repeated else []):
-        pairs = {(row[column], layout.labels[column]) for column in columns if row[column]}
-        if len(pairs) == len(columns):
-            return row, False
+
+    def rank(header: Row) -> tuple[bool, int]:
+        """A row that groups the columns into series is better than one with a code for each."""
+        filled = fill_merged(header)
+        return is_metadata(header, layout.dates[0]), len({filled[column] for column in columns})
+
+    if repeated:
+        for row in map(fill_merged, sorted(layout.headers, key=rank)):
+            pairs = {(row[column], layout.labels[column]) for column in columns if row[column]}
+            if len(pairs) == len(columns):
+                return row, False
     return [""] * len(layout.labels), False
 
 
-def _choose(
-    layout: Layout, columns: list[int], file_name: str, note: Callable[[str], None]
-) -> list[tuple[str, int]]:
-    """The (name, column) of the one price in a quote, or else of every series in a wide table."""
-    fields = {c: layout.label(c).role for c in columns if layout.label(c).is_field}
-    roles, others = list(fields.values()), [column for column in columns if column not in fields]
+def _choose(layout: Layout, columns: list[int], file_name: str) -> _Choice:
+    """The one price in a quote, or else every series in a wide table."""
+    fields = [column for column in columns if layout.label(column).is_field]
     if len(columns) == 1:
-        label = layout.labels[columns[0]]
-        if fields.get(columns[0]) in (Role.BAR, Role.OTHER) and fold(label) not in fold(file_name):
+        (column,) = columns
+        label = layout.labels[column]
+        is_no_price = fields and layout.label(column).role in (Role.BAR, Role.OTHER)
+        if is_no_price and fold(label) not in fold(file_name):
             raise _no_plain_price(layout, columns)
-        return [(label, columns[0])]
-    initials = {fold(layout.labels[column]): column for column in columns}
-    if set("ohlc") <= set(initials) and len(columns) < 10:
-        return [(layout.labels[initials["c"]], initials["c"])]
-    # Among many names, LOW or NAV is a ticker.
-    bars = roles.count(Role.BAR)
-    tickers = 2 * len(fields) <= len(others) and bars < 3 and not layout.identifiers
-    tickers &= all(role > Role.CLOSE for role in roles)
-    tickers &= all(layout.label(column).role != Role.OTHER for column in others)
-    is_quote = not tickers and (bars >= 2 or any(role <= Role.PRICE for role in roles))
-    if is_quote or (not others and set(roles) != {Role.VALUE}):
+        return _Choice({column: label}, [])
+    if _is_quote(layout, columns, fields):
         best = _best_price(layout, columns)
-        if unused := [c for c in others if c != best and _might_be_wanted(layout, c, bars > 0)]:
-            note(
-                f"read {layout.labels[best]!r} as the price, and not {layout.names(unused, 5)}. "
-                "Name every column you want in `column`."
-            )
-        return [(layout.labels[best], best)]
+        return _Choice({best: layout.labels[best]}, _known_fields(layout, fields))
     if not all(layout.labels[column] for column in columns):
         raise _no_plain_price(layout, columns)
-    picked = _wide_table(layout, columns)
-    if _low_and_high(layout, [column for _, column in picked]):
+    choice = _wide_table(layout, columns, fields)
+    if _low_and_high(layout, list(choice.series)):
         hint = " (they move like the open, high, low and close of one series)"
         raise _no_plain_price(layout, columns, hint)
-    if layout.identifiers:  # a security's volume or dividend is not to be the default target
-        picked.sort(key=lambda pair: layout.label(pair[1]).role == Role.OTHER)
-    return picked
+    return choice
 
 
-def _might_be_wanted(layout: Layout, column: int, beside_bars: bool) -> bool:
-    """Whether passing over this column deserves a note: it may be a series of its own."""
-    role = layout.label(column).role
-    plausible = role <= Role.CLOSE or not (beside_bars or role == Role.OTHER)
-    cells = set(layout.sample(column)) - {""}
-    code = all(map(is_whole, cells)) and "0" not in cells and len(cells) <= len(layout.data) / 4
-    return plausible and bool(cells) and not code
+def _is_quote(layout: Layout, columns: list[int], fields: list[int]) -> bool:
+    """Whether most columns are a quote's `fields`. Among many names, LOW or AJ is a ticker.
+
+    Half are enough if one is a price, and so are any number beside nothing but codes.
+    """
+    roles = [layout.label(column).role for column in fields]
+    has_price = any(role <= Role.PRICE for role in roles)
+    has_bars = roles.count(Role.BAR) >= 2
+    if len(fields) == len(columns):
+        return set(roles) != {Role.VALUE}
+    if layout.identifiers:  # the tickers are in a column, so the labels are none
+        return has_price or has_bars
+    others = [column for column in columns if column not in fields]
+    if _is_constant(layout, others) and not _is_constant(layout, fields):
+        return has_price or has_bars
+    if has_price:
+        return len(fields) >= len(others)
+    return has_bars and len(fields) > len(others)
 
 
-def _wide_table(layout: Layout, columns: list[int]) -> list[tuple[str, int]]:
-    """Every column is a series, but "AAPL.Open" and "AAPL.Close" are one, named "AAPL"."""
-    subjects = defaultdict(list)
+def _is_constant(layout: Layout, columns: list[int]) -> bool:
+    """Whether each column keeps one value, or none, throughout the sample."""
+    return all(len(set(layout.sample(column))) == 1 for column in columns)
+
+
+def _known_fields(layout: Layout, columns: list[int]) -> list[int]:
+    return [column for column in columns if not layout.label(column).could_be_a_series]
+
+
+def _wide_table(layout: Layout, columns: list[int], fields: list[int]) -> _Choice:
+    """Every column is a series, but "AAPL.Open" and "AAPL.Close" are one, named "AAPL".
+
+    Bare `fields` are one too, if their numbers are those of a bar.
+    """
+    by_subject = defaultdict(list)
     for column in columns:
-        subjects[layout.label(column).subject or column].append(column)
-    picked, has_quotes = [], False
-    for subject, group in subjects.items():
+        by_subject[layout.label(column).subject].append(column)
+    series = {}
+    known = []
+    for subject, group in by_subject.items():
         roles = sorted(layout.label(column).role for column in group)
-        if len(roles) > 1 and roles[0] <= Role.VALUE and roles[1] <= Role.BAR:
-            picked.append((str(subject), _best_price(layout, group)))
-            has_quotes = True
+        is_quote = len(roles) > 1 and roles[0] <= Role.VALUE and roles[1] <= Role.BAR
+        if not subject and is_quote:
+            prices = [column for column in group if layout.label(column).role <= Role.BAR]
+            is_quote = bool(_low_and_high(layout, prices))
+        if is_quote:
+            best = _best_price(layout, group)
+            series[best] = subject or layout.labels[best]
+            known += _known_fields(layout, group)
         else:
-            picked += [(layout.labels[column], column) for column in group]
-    picked.sort(key=lambda pair: pair[1])
-    return [(name, c) for name, c in picked if not (has_quotes and read_label(name).is_field)]
+            series |= {column: layout.labels[column] for column in group}
+    if known and not set(known) & set(fields):  # beside "VIX Close", a bare "Volume" is no series
+        series = {column: name for column, name in series.items() if column not in fields}
+
+    def order(column: int) -> tuple[bool, int]:
+        """A security's volume or dividend is not to be the default target."""
+        return bool(layout.identifiers) and layout.label(column).role == Role.OTHER, column
+
+    return _Choice({column: series[column] for column in sorted(series, key=order)}, known)
 
 
 def _best_price(layout: Layout, columns: list[int]) -> int:
@@ -218,7 +274,7 @@ def _low_and_high(layout: Layout, columns: list[int]) -> list[int]:
 
     They are two columns between which two others, the open and the close, keep crossing.
     """
-    if not 4 <= len(columns) <= 9 or len(layout.data) < 8:
+    if not 4 <= len(columns) <= _MOST_FIELDS or len(layout.data) < _FEWEST_BARS:
         return []
     try:
         values = {c: parse_numbers(layout.sample(c), ".", lambda: None) for c in columns}
@@ -227,13 +283,14 @@ def _low_and_high(layout: Layout, columns: list[int]) -> list[int]:
     for four in combinations(columns, 4):
         table = np.column_stack([values[column] for column in four])
         table = table[(table > 0).all(axis=1)]
-        if len(table) < 8:
+        if len(table) < _FEWEST_BARS:
             continue
         order = np.argsort(table.sum(axis=0))
         low, first, second, high = table[:, order].T
         inside = (low <= np.minimum(first, second)) & (np.maximum(first, second) <= high)
-        # The range of a day is about as wide as the move to the next.
-        narrow = np.median(high - low) < 20 * np.median(np.abs(np.diff(first)))
+        # The range of a day is about as wide as the move to the next, and small beside the price.
+        day_range = np.median(high - low)
+        narrow = day_range < min(20 * np.median(np.abs(np.diff(first))), np.median(low))
         crossings = np.count_nonzero(np.diff(first > second)) / len(table)
         if inside.mean() > 0.97 and narrow and (crossings > 0.2 or (first == second).all()):
             return [four[order[0]], four[order[-1]]]
@@ -243,10 +300,12 @@ def _low_and_high(layout: Layout, columns: list[int]) -> list[int]:
 def _dates_of(layout: Layout, column: int, series_count: int) -> tuple[int, ...]:
     """The columns that date a price. Series pasted side by side have their own, to their left."""
     main = layout.dates[0]
-    for dates in sorted((c for c in {main, *layout.other_dates} if c < column), reverse=True):
+    to_the_left = [dates for dates in (main, *layout.other_dates) if dates < column]
+    for dates in sorted(to_the_left, reverse=True):
         if dates == main:
             break
-        label, cells = layout.label(dates), layout.sample(dates)
+        label = layout.label(dates)
+        cells = layout.sample(dates)
         filled = [row for row, cell in enumerate(cells) if cell]
         span = filled[-1] - filled[0] + 1 if filled else 0
         beside = any(other < dates for other in layout.numeric) or column < main
@@ -261,7 +320,7 @@ def _dates_of(layout: Layout, column: int, series_count: int) -> tuple[int, ...]
 
 
 def _no_plain_price(layout: Layout, columns: list[int], hint: str = "") -> InputError:
-    return OptionError(
+    return InputError(
         f"no column is plainly the price among {layout.names(columns)}{hint}. "
         "Name one or more with `column`."
     )

@@ -78,7 +78,9 @@ def read_cell(cell: str) -> tuple[DateParts | None, float]:
     if time is None:
         return _read_day(_OFFSET_ALONE.sub("", text)), 0.0
     hour, minute, second, half = time.groups()
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    hours = int(hour) % 12 if half else int(hour)
+    if half == "p":
+        hours += 12
     seconds = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
     day = _read_day(f"{text[: time.start()]} {text[time.end() :]}".strip())
     # 24:00 closes the day that it is written on.

@@ -2,29 +2,36 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from archmx.data.files.date_parts import is_date, read_cell
-from archmx.errors import InputError, OptionError
+from archmx.errors import InputError
 
 Stamps = NDArray[np.datetime64]
+
+EXCEL_EPOCH = datetime(1899, 12, 30)
 
 _NAT = np.datetime64("NaT", "us")
 _DAY = np.timedelta64(1, "D")
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d)(?:([T ](?:[01]\d|2[0-3]):\d\d:\d\d)(?:Z|[+-]\d\d:\d\d)?)?")
 _SERIAL = re.compile(r"-?\d{1,19}(?:[.,]\d+)?")
+_SAMPLE_CELLS = 500
+_EXCEL_DAYS = (25_569, 75_000)  # from 1970 to 2105: lower counts are likelier Stata's or R's
+_UNIX_SECONDS = (2e8, 4e9)  # from 1976 to 2096
 
 
-def parse_dates(cells: Sequence[str], dayfirst: bool | None, note: Callable[[str], None]) -> Stamps:
+def parse_dates(
+    cells: Sequence[str], dayfirst: bool | None, epoch: datetime, note: Callable[[str], None]
+) -> Stamps:
     """Local time stamps, with NaT where a cell is no date.
 
     pandas reads the ISO dates, which is fast. The other cells are read one by one.
     """
-    if (serial := serial_dates(cells)) is not None:
+    if (serial := serial_dates(cells, epoch)) is not None:
         return serial
     iso = [found[1] + (found[2] or "") if (found := _ISO.fullmatch(c)) else None for c in cells]
     parsed = pd.to_datetime(pd.Index(iso, dtype=object), format="ISO8601", errors="coerce")
@@ -40,9 +47,9 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None, note: Callable[[str
     return stamps
 
 
-def serial_dates(cells: Sequence[str]) -> Stamps | None:
-    """A column of plain numbers as Excel's day counts, Unix times or YYYYMM; else None."""
-    sample = [cell for cell in cells[:: max(1, len(cells) // 500)] if cell]
+def serial_dates(cells: Sequence[str], epoch: datetime = EXCEL_EPOCH) -> Stamps | None:
+    """A column of plain numbers as days since `epoch`, Unix times or YYYYMM; else None."""
+    sample = [cell for cell in cells[:: max(1, len(cells) // _SAMPLE_CELLS)] if cell]
     counts = [cell for cell in sample if _SERIAL.fullmatch(cell)]
     if 2 * len(counts) <= len(sample):
         return None
@@ -56,14 +63,17 @@ def serial_dates(cells: Sequence[str]) -> Stamps | None:
         year, month = np.divmod(np.nan_to_num(numbers).clip(0, 999_999).astype(int), 100)
         return _assemble(np.where(year < 1800, -1, year), month, np.ones_like(year))
     late = np.nanquantile(numbers, 0.9)
-    # Excel's day 25,569 is 1970-01-01. Lower counts are likelier Stata's or R's.
-    if 25_569 < late < 75_000:
-        return _from_seconds(np.where(numbers > 60, np.round((numbers - 25_569) * 86_400), np.nan))
+    if _EXCEL_DAYS[0] < late < _EXCEL_DAYS[1]:
+        days = numbers - (datetime(1970, 1, 1) - epoch).days
+        days[numbers <= 60] = np.nan  # up to the 29 February 1900 that Excel invents
+        return _from_seconds(np.round(days * 86_400))
+    lowest, highest = _UNIX_SECONDS
     for per_second in (1, 1e3, 1e6, 1e9):
-        seconds, size = numbers / per_second, late / per_second
+        seconds = numbers / per_second
+        size = late / per_second
         # Before 1976 a Unix time is small or negative, and whole minutes tell it from a number.
-        early = 1e6 < abs(size) < 4e9 and not (seconds % 60 > 0).any()
-        if 2e8 < size < 4e9 or (early and not all(map(is_date, counts))):
+        early = 1e6 < abs(size) < highest and not (seconds % 60 > 0).any()
+        if lowest < size < highest or (early and not all(map(is_date, counts))):
             return _from_seconds(seconds)
     return None
 
@@ -87,11 +97,12 @@ def _text_dates(
             parts[row] = found.numbers
             for order in found.orders:
                 allowed[order][row] = True
-    by_order = {
-        order: np.where(rows, _assemble(*(parts[:, order.index(part)] for part in "ymd")), _NAT)
-        for order, rows in allowed.items()
-    }
-    days, ambiguous = by_order["ymd"].copy(), np.flatnonzero(allowed["dmy"])
+    by_order = {}
+    for order, rows in allowed.items():
+        year, month, day = (parts[:, order.index(part)] for part in "ymd")
+        by_order[order] = np.where(rows, _assemble(year, month, day), _NAT)
+    days = by_order["ymd"].copy()
+    ambiguous = np.flatnonzero(allowed["dmy"])
     if len(ambiguous):
         candidates = {order: stamps[ambiguous] for order, stamps in by_order.items()}
         order = _infer_order(candidates, [cells[row] for row in ambiguous], dayfirst)
@@ -125,7 +136,8 @@ def _infer_order(by_order: dict[str, Stamps], cells: list[str], dayfirst: bool |
             f"it is unclear which part of {cells[0]!r} is the year, whatever `dayfirst` says. "
             "Write years in full."
         )
-    only_dmy, only_mdy = fits["dmy"] & ~fits["mdy"], fits["mdy"] & ~fits["dmy"]
+    only_dmy = fits["dmy"] & ~fits["mdy"]
+    only_mdy = fits["mdy"] & ~fits["dmy"]
     if only_dmy.any() and only_mdy.any():
         raise InputError(
             f"its dates mix day first ({cells[only_dmy.argmax()]!r}) and month first "
@@ -141,7 +153,7 @@ def _infer_order(by_order: dict[str, Stamps], cells: list[str], dayfirst: bool |
     elif not differ.any():
         return "mdy" if dayfirst is False else "dmy"
     if dayfirst is None:
-        raise OptionError(
+        raise InputError(
             f"its dates are ambiguous: {cells[differ.argmax()]!r} could have the day or the month "
             "first. Set dayfirst=True or False (--dayfirst or --monthfirst on the command line)."
         )

@@ -61,7 +61,9 @@ def detect_encoding(content: bytes) -> str:
         if content.startswith(mark):
             return encoding
     sample = content[:_SAMPLE_BYTES]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    # In UTF-16, every other byte of ASCII text is zero.
+    even = sample[::2].count(0)
+    odd = sample[1::2].count(0)
     if abs(even - odd) > len(sample) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     if b"\0" in sample.rstrip(b"\0"):

@@ -15,10 +15,15 @@ from archmx.errors import InputError
 _TITLE_ROWS = 5
 
 
+def is_event(series: pd.Series) -> bool:
+    """Whether a series is 1 on each of its dates."""
+    return bool((series == 1).all())
+
+
 def read_events(
     table: Table, dayfirst: bool | None, note: Callable[[str], None]
 ) -> pd.Series | None:
-    """1 on each day listed; or None at any sign of a table of prices with another delimiter."""
+    """1 on each date listed; or None at any sign of a table of prices with another delimiter."""
     titles: list[str] = []
     dates: dict[int, str] = {}
     for line, row in table.rows():
@@ -37,8 +42,8 @@ def read_events(
     priced = read_label(label).is_price or read_label(label).role == Role.BAR
     if not dates or priced or re.search(r"[,;|\t]|  ", label):
         return None
-    stamps = parse_dates(list(dates.values()), dayfirst, note)
+    stamps = parse_dates(list(dates.values()), dayfirst, table.epoch, note)
     if np.isnat(stamps).any():
         line = list(dates)[np.isnat(stamps).argmax()]
         raise InputError(f"there is no such date as {dates[line]!r} (line {line}). Correct it.")
-    return pd.Series(1.0, pd.DatetimeIndex(stamps).normalize().unique().sort_values())
+    return pd.Series(1.0, pd.DatetimeIndex(stamps).unique().sort_values())

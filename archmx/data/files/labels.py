@@ -65,7 +65,7 @@ _ROLE_WORDS = {
     # In order of precedence: "Close Change" is a change, and "Adj Open" an open.
     Role.OTHER: words("""
         volume vol volumen volumes volumi volym wolumen omsatning umsatz stuck stucke hacim objem
-        turnover qty quantity shares shrout trades count transactions openint interest oi
+        hac turnover qty quantity shares shrout trades count transactions openint interest oi
         change chg pct percent var variation variacion variacao variazione veranderung diff zmiana
         fark dividend dividends split splits coefficient factor gains cap marketcap mcap vwap
         pre prev previous preclose prior anterior vortag veille precedente
@@ -77,8 +77,8 @@ _ROLE_WORDS = {
     | LOWS
     | words("""
         open opening bid ask offer apertura abertura ouverture ouv eroffnung eroffnungskurs eroffn
-        erster geld otwarcie oppning acilis otevření άνοιγμα pembukaan открытие откр prcod
-        开盘 开盘价 開盤 開盤價 开市 開市 始値 시가 افتتاح"""),
+        abrir erster geld otwarcie oppning acilis otevření άνοιγμα pembukaan открытие откр
+        prcod 开盘 开盘价 開盤 開盤價 开市 開市 始値 시가 افتتاح"""),
     Role.ADJUSTED: words("""
         adj adjusted ajustado ajustada ajuste ajustee aj ajus ajust
         aggiustata rettificata rettificato bereinigt bereinigter angepasst angepasster
@@ -107,6 +107,8 @@ CURRENCIES = words("""
 _FILLER = words(
     "de del di du of in per share plus trade official daily dly monthly obs lần цены 元 円"
 )
+# Words that do so beside a volume, a dividend or the like: "Stock Splits", but not "Stock price".
+_AMOUNTS = words("stock capital market total quote cash amount number")
 _ADJUSTMENTS = words("for and split splits dividend dividends")
 
 _DATE_WORDS = words("""
@@ -143,6 +145,11 @@ _STEMS = {
     **{stem: stem for stem in words("prc prev price trade vol")},
 }
 _STEM = re.compile("|".join(sorted(_STEMS, key=len, reverse=True)))
+# Initials name fields only where the first set is complete: alone, C or PH is a ticker.
+_INITIALS = (
+    ({"o": "open", "h": "high", "l": "low", "c": "close"}, {"v": "volume"}),
+    ({"p": "close", "ph": "high", "pl": "low"}, {"po": "open", "vo": "volume"}),
+)
 
 # Chinese, Japanese and Korean run words together, so known ones are cut out, longest first.
 _UNSPACED = "\u3040-\u9fff\uac00-\ud7af"
@@ -176,6 +183,11 @@ class Label:
         return self.role != Role.UNKNOWN and not self.subject
 
     @property
+    def could_be_a_series(self) -> bool:
+        """Whether it says too little to be passed over in silence, as "Interest rate" does."""
+        return self.role == Role.UNKNOWN or self.has(_ROLE_WORDS[Role.VALUE])
+
+    @property
     def is_date(self) -> bool:
         """Whether it says "date" and no more, unlike "Expiry date"."""
         return self.mentions_date and set(self.tokens) <= _DATE_WORDS | _DATE_FILLER
@@ -198,6 +210,16 @@ class Label:
         return self.is_identifier or self.has(_NAME_WORDS)
 
 
+def read_header(header: list[str]) -> list[Label]:
+    """The label of each cell, with any initials spelled out."""
+    cells = [fold(cell) for cell in header]
+    spelled_out: dict[str, str] = {}
+    for required, optional in _INITIALS:
+        if set(required) <= set(cells):
+            spelled_out |= required | optional
+    return [read_label(spelled_out.get(key, cell)) for key, cell in zip(cells, header, strict=True)]
+
+
 @lru_cache(maxsize=8192)
 def read_label(text: str) -> Label:
     """The role is the first in `_ROLE_WORDS` that a word fits. Unknown words are the subject."""
@@ -214,6 +236,8 @@ def read_label(text: str) -> Label:
     if {"obs", "value"} <= found:  # the statistical agencies' SDMX standard
         role = Role.PRICE
     generic = _FILLER.union(["%"], *_ROLE_WORDS.values())
+    if role == Role.OTHER:
+        generic |= _AMOUNTS
     if len(found & CURRENCIES) == 1 and tokens[0] not in CURRENCIES:
         generic |= CURRENCIES  # a unit in "Close (USD)", but the series in "EUR/USD Close"
     rest = _TOKEN.sub(lambda word: "" if fold(word[0]) in generic else word[0], expanded)

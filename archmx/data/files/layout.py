@@ -6,11 +6,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 
+import numpy as np
+
 from archmx.data.files.date_parts import is_date, is_time, join_cells
 from archmx.data.files.dates import serial_dates
-from archmx.data.files.labels import CALENDAR_PARTS, CURRENCIES, Label, fold, read_label, words
+from archmx.data.files.labels import (
+    CALENDAR_PARTS,
+    CURRENCIES,
+    Label,
+    fold,
+    read_header,
+    read_label,
+    words,
+)
 from archmx.data.files.numbers import is_missing, is_number
-from archmx.data.files.tables import Row
+from archmx.data.files.tables import Row, filled_width
 from archmx.wording import listed
 
 _ROW_NUMBER_LABELS = words("# id no no. nr nr. row")
@@ -34,7 +44,11 @@ class Layout:
         return [row[column] for row in self.data]
 
     def label(self, column: int) -> Label:
-        return read_label(self.labels[column])
+        return self._header[column]
+
+    @cached_property
+    def _header(self) -> list[Label]:
+        return read_header(self.labels)
 
     def name(self, column: int) -> str:
         """What the user calls a column: its label, or else its number counted from 1."""
@@ -42,9 +56,9 @@ class Layout:
 
     def names(self, columns: Iterable[int], most: int = 12) -> str:
         """The columns' names, for a message."""
-        return listed((repr(self.name(column)) for column in columns), most)
+        return listed(dict.fromkeys(repr(self.name(column)) for column in columns), most)
 
-    @property
+    @cached_property
     def priced_rows(self) -> int:
         """How many rows of the sample hold both a date and a number."""
         return sum(any(is_number(row[column]) for column in self.numeric) for row in self.data)
@@ -55,11 +69,23 @@ class Layout:
         found = [
             column
             for column in self.numeric + self.other_dates + self.text
-            if self.label(column).is_identifier
-            # Above decimals, a label such as TIC is itself a ticker.
-            and not any(re.fullmatch(r"\d+[.,]0*[1-9]\d*", cell) for cell in self.sample(column))
+            if self.label(column).is_identifier and not self._moves_like_a_price(column)
         ]
+        if not any(any(self.sample(column)) for column in found):
+            return []
         return sorted(found, key=lambda column: not self.label(column).is_ticker)
+
+    def _moves_like_a_price(self, column: int) -> bool:
+        """Whether a column has decimals, or numbers that change with the day.
+
+        Above those, a label such as TIC is itself a ticker.
+        """
+        numbers = list(filter(is_number, self.sample(column)))
+        if any(re.fullmatch(r"\d+[.,]0*[1-9]\d*", number) for number in numbers):
+            return True
+        dates = self.sample(self.dates[0])
+        changes = sum(before != after for before, after in pairwise(numbers))
+        return len(set(dates)) == len(dates) and changes > len(numbers) / 2
 
 
 def find_layout(head: list[Row]) -> Layout | None:
@@ -70,38 +96,54 @@ def find_layout(head: list[Row]) -> Layout | None:
     longest = max(map(len, head), default=0)
     if longest < 2:
         return None
-    rows = [row + [""] * (longest - len(row)) for row in head]
-    dated = {column: found for column in range(longest) if (found := _dated_rows(rows, column))}
-    most = max(map(len, dated.values()), default=0)
-    if most < len(rows) / 2 and (parts := _calendar_parts(rows)) and len(parts[1]) > most:
-        dates, found = parts
-    elif dated:
-        full = [column for column, found in dated.items() if len(found) >= most / 2]
-        first = max(full, key=lambda column: _date_column_rank(rows, column, dated[column]))
-        dates, found = (first,), dated[first]
-    else:
+    rows = [_padded(row, longest) for row in head]
+    columns = range(longest)
+    dated = {column: found for column in columns if (found := _dated_rows(rows, column))}
+    dates, found = _main_dates(rows, dated)
+    if not found:
         return None
-    found = _without_titles(rows, found, dates[0])
+    date_column = dates[0]
+    found = _without_titles(rows, found, date_column)
     data = [rows[row] for row in found]
-    dates += tuple(c for c in range(longest) if all(is_time(row[c]) for row in data))[:1]
+    times = [column for column in columns if all(is_time(row[column]) for row in data)]
+    dates += tuple(times[:1])
     other_dates = [c for c in dated if c not in dates and len(dated[c]) >= min(3, len(data))]
-    rest = [column for column in range(longest) if column not in (*dates, *other_dates)]
-    numeric = [column for column in rest if _holds_numbers([row[column] for row in data])]
-    text = [column for column in rest if column not in numeric]
+    rest = [column for column in columns if column not in dates and column not in other_dates]
+    text = [column for column in rest if not _holds_numbers([row[column] for row in data])]
+    numeric = sorted(set(rest) - set(text))
 
     start = found[0]
-    while start and _is_undated_data(rows[:start], data, dates[0], numeric):
+    while start and _is_undated_data(rows[:start], data, date_column, numeric):
         start -= 1
-    above = [row for row in reversed(head[:start]) if not is_date("".join(row[dates[0] :][:1]))]
-    widths = sorted(map(_filled_width, data))
-    headers = [(_aligned(row, widths[-1], dates[0]) + [""] * longest)[:longest] for row in above]
-    used = [column for column in numeric if any(row[column] for row in data)]
-    labels = _pop_labels(headers, used or numeric, dates[0]) or [""] * longest
-    numeric = [
-        c for c in numeric if (labels[c] or c in used) and not _is_index(labels, data, c, dates[0])
+    widths = sorted(map(filled_width, data))
+    headers = [
+        _padded(_aligned(head[row], widths[-1], date_column), longest)
+        for row in reversed(range(start))
+        if not is_date(rows[row][date_column])
     ]
-    width = max(_filled_width(labels), dates[0] + 1) if any(labels) else widths[len(widths) // 2]
+    used = [column for column in numeric if any(row[column] for row in data)]
+    labels = _pop_labels(headers, used or numeric, date_column) or [""] * longest
+    numeric = [column for column in numeric if labels[column] or column in used]
+    numeric = [column for column in numeric if not _is_index(labels, data, column, date_column)]
+    usual_width = widths[len(widths) // 2]
+    width = max(filled_width(labels), date_column + 1) if any(labels) else usual_width
     return Layout(start, data, labels, headers, dates, other_dates, numeric, text, width)
+
+
+def _padded(row: Row, length: int) -> Row:
+    return row + [""] * (length - len(row))
+
+
+def _main_dates(rows: list[Row], dated: dict[int, list[int]]) -> tuple[tuple[int, ...], list[int]]:
+    """The columns that date the prices, and their rows. `dated` has each column's dated rows."""
+    most = max(map(len, dated.values()), default=0)
+    if most < len(rows) / 2 and (parts := _calendar_parts(rows)) and len(parts[1]) > most:
+        return parts
+    if not dated:
+        return (), []
+    full = [column for column, found in dated.items() if len(found) >= most / 2]
+    best = max(full, key=lambda column: _date_column_rank(rows, column, dated[column]))
+    return (best,), dated[best]
 
 
 def fill_merged(row: Row) -> Row:
@@ -118,31 +160,34 @@ def is_metadata(header: Row, date_column: int) -> bool:
     return 2 * sum(units) >= len(units)
 
 
-def _filled_width(row: Row) -> int:
-    return max((column + 1 for column, cell in enumerate(row) if cell), default=0)
-
-
 def _dated_rows(rows: list[Row], column: int) -> list[int]:
     """The rows in which a column holds a date; none if it is mainly a column of numbers."""
     filled = [row for row in range(len(rows)) if rows[row][column]]
     found = [row for row in filled if is_date(rows[row][column])]
     serial = [row for row in filled if re.fullmatch(r"-?\d{5,}([.,]\d+)?", rows[row][column])]
-    if len(serial) > 2 * len(found):
-        # Plain numbers could be prices, so they are dates only under such a label, or unlabelled
-        # in the first column and in order, or if they count months as 202412, 202501 do.
-        cells = [rows[row][column] for row in serial]
-        labels = [read_label(row[column]) for row in rows[: serial[0]] if row[column]]
-        values = [float(cell.replace(",", ".")) for cell in cells]
-        steps = [after - before for before, after in pairwise(values)]
-        ordered = min(sum(s < 0 for s in steps), sum(s > 0 for s in steps)) <= len(steps) / 10
-        monthly = ordered and {1, 89} <= set(map(abs, steps))
-        named = any(label.mentions_date for label in labels[-3:]) and (ordered or column == 0)
-        unlabelled = column == 0 and ordered and not (serial[0] and rows[serial[0] - 1][0])
-        compact = named and all(re.fullmatch(r"\d{6}|\d{12}", cell) for cell in cells)  # as YYMMDD
-        if compact or ((named or unlabelled or monthly) and serial_dates(cells) is not None):
-            return serial
+    if len(serial) > 2 * len(found) and _are_serial_dates(rows, column, serial):
+        return serial
     numbers = sum(is_number(rows[row][column]) for row in filled if found and row >= found[0])
     return found if 2 * len(found) > numbers else []
+
+
+def _are_serial_dates(rows: list[Row], column: int, serial: list[int]) -> bool:
+    """Whether the plain numbers in the `serial` rows of a column are dates, and not prices.
+
+    They must stand under such a label; or unlabelled, in the first column and in order; or count
+    months, as 202412 and 202501 do.
+    """
+    cells = [rows[row][column] for row in serial]
+    above = [row[column] for row in rows[: serial[0]]]
+    steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    ordered = min((steps < 0).sum(), (steps > 0).sum()) <= len(steps) / 10
+    monthly = ordered and {1, 202501 - 202412} <= set(np.abs(steps))
+    labels = [read_label(cell) for cell in above if cell]
+    named = any(label.mentions_date for label in labels[-3:]) and (ordered or column == 0)
+    unlabelled = column == 0 and ordered and not any(above[-1:])
+    if named and all(re.fullmatch(r"\d{6}|\d{12}", cell) for cell in cells):  # as YYMMDD
+        return True
+    return bool(named or unlabelled or monthly) and serial_dates(cells) is not None
 
 
 def _calendar_parts(rows: list[Row]) -> tuple[tuple[int, ...], list[int]] | None:
@@ -182,7 +227,8 @@ def _without_titles(rows: list[Row], found: list[int], column: int) -> list[int]
 def _is_undated_data(above: list[Row], data: list[Row], column: int, numeric: list[int]) -> bool:
     """Whether the last row `above` is data with a bad date in `column`, and not a header."""
     *higher, row = above
-    cell, priced = row[column], [c for c in numeric if is_number(row[c])]
+    cell = row[column]
+    priced = [c for c in numeric if is_number(row[c])]
     if not priced or is_date(cell):
         return False
     if sum(map(str.isdecimal, cell)) >= 3 or re.match(r"#(#|N/A|[A-Z/0]+[!?])", cell):
@@ -210,11 +256,13 @@ def _is_index(labels: Row, data: list[Row], column: int, date_column: int) -> bo
     cells = [row[column] for row in data]
     if not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
         return False
+    numbers = [int(cell) for cell in cells]
+    steps = {after - before for before, after in pairwise(numbers)}
     if any(" ".join(read_label(labels[column]).tokens) in part for part in CALENDAR_PARTS):
-        return True
-    steps = {int(after) - int(before) for before, after in pairwise(cells)}
+        # Above prices, a label such as DD is a ticker.
+        return max(numbers) <= 31 or steps <= {-1, 0, 1} or len(set(numbers)) < len(numbers) / 4
     unlabelled = any(labels) and labels[0] in ("", "Unnamed: 0")
-    counts = steps in ({1}, {-1}) and (min(map(int, cells)) <= 1 or len(cells) > 20)
+    counts = steps in ({1}, {-1}) and (min(numbers) <= 1 or len(cells) > 20)
     named = labels[0].lower() in _ROW_NUMBER_LABELS
     return column == 0 < date_column and (unlabelled or counts or named)
 
@@ -259,7 +307,8 @@ def _pop_labels(headers: list[Row], columns: list[int], date_column: int) -> Row
             not any(map(is_date, cells)),
         )
         if rank > best_rank:
-            best, best_rank = [], rank
+            best = []
+            best_rank = rank
         if rank == best_rank:
             best.append((position, row))
         above_a_full_row |= all(cells)

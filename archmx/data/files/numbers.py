@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from archmx.data.files.labels import CURRENCIES
-from archmx.errors import InputError, OptionError
+from archmx.errors import InputError
 
 _MISSING = {
     *("", ".", "..", "...", "…", "-", "--", "---", "–", "—", "?", "*", ":", "x", "$-", "nil"),
@@ -106,7 +106,7 @@ def _infer_mark(
         return "."
     mark = decimal or _mark_by_size(ambiguous, digits) or file_mark()
     if mark is None or len({number[-4] for number in ambiguous}) == 2 and not decimal:
-        raise OptionError(
+        raise InputError(
             f"the decimal mark is ambiguous: {ambiguous[0]!r} could be about "
             f"{ambiguous[0][:-4]} or {ambiguous[0][:-4]} thousand. "
             "Set decimal='.' or decimal=',' (--decimal on the command line)."

@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, pairwise
 from statistics import median
 from typing import NamedTuple
@@ -16,16 +17,22 @@ from archmx.data.files import securities
 from archmx.data.files.columns import PriceColumn
 from archmx.data.files.date_parts import is_date, join_cells
 from archmx.data.files.dates import Stamps, parse_dates
+from archmx.data.files.events import is_event
 from archmx.data.files.labels import Role, matching, normalise, read_label, words
 from archmx.data.files.layout import Layout
 from archmx.data.files.numbers import decimal_marks, is_missing, is_number, is_whole, parse_numbers
 from archmx.data.files.securities import Groups, Rows
-from archmx.data.files.tables import MAX_COLUMNS, Table
-from archmx.errors import InputError, OptionError
+from archmx.data.files.tables import MAX_COLUMNS, Row, Table
+from archmx.errors import InputError
 from archmx.wording import counted, day, listed
 
 _DIGIT = re.compile(r"\d")
 _SUMMARIES = words("average avg mean median total sum count min max minimum maximum highest lowest")
+_FEW = 3  # bad cells that are skipped with a note, however short the file
+_MOST_NAMED = 50  # columns, in a note of those left out
+_MOST_TEXT_KEYS = 8  # columns of text that are tried as a long table's key
+_MOST_CODE_KEYS = 4  # and columns of whole numbers
+_CODE_CHANGES = 0.2  # the share of a security's rows in which a code, such as its sector, changes
 
 
 class DatedSeries(NamedTuple):
@@ -41,6 +48,7 @@ class RowReader:
     table: Table
     layout: Layout
     prices: list[PriceColumn]
+    passed_over: list[int]  # columns to name in a note, if they turn out to hold numbers
     wanted: Sequence[str]  # of a long table that has any of these series, only they are read
     dayfirst: bool | None
     decimal: str | None
@@ -56,12 +64,42 @@ class RowReader:
     def _load(self) -> None:
         """One pass over the file, which keeps as text only the columns that matter.
 
-        Sets `descriptors`, the columns that may say which security a row is of; `text`, a wide
-        table's columns of text; `cells`, by column; `lines`, each row's line in the file; and
-        `short`, the rows that look cut off.
+        Sets `descriptors`, the columns that may say which security a row is of; `cells`, by
+        column; `lines`, each row's line in the file; `short`, the rows that look cut off; and
+        `missed`, those of the columns passed over that hold a number.
         """
-        layout = self.layout
+        width = self.layout.width
         read = {column for price in self.prices for column in (price.position, *price.dates)}
+        self.descriptors = self._descriptors()
+        repetitive = set(self.descriptors) - read
+        self.cells: dict[int, list[str]] = {column: [] for column in read | repetitive}
+        last = max([*self.cells, *self.passed_over])
+        numberless = self.passed_over
+        lines = []
+        lengths = []
+        for line, row in islice(self.table.rows(), self.layout.start, None):
+            if not any(row):
+                continue
+            if len(row) > width:
+                self._check_overflow(line, row)
+            lines.append(line)
+            lengths.append(min(len(row), width))
+            if len(row) <= last:
+                row += [""] * (last + 1 - len(row))
+            for column in read:
+                self.cells[column].append(row[column].strip())
+            for column in repetitive:  # interned, so that a million rows share a ticker's memory
+                self.cells[column].append(sys.intern(row[column]))
+            if numberless:
+                numberless = [column for column in numberless if not self._is_value(row, column)]
+        self.lines = np.array(lines)
+        self.missed = sorted(set(self.passed_over) - set(numberless))
+        # A spreadsheet's rows end at their last value, so only in text is a short row suspect.
+        usual = median(lengths) if self.table.delimiter else 0
+        self.short = {row for row, length in enumerate(lengths) if length < usual}
+
+    def _descriptors(self) -> list[int]:
+        layout = self.layout
         codes = [
             column
             for column in layout.numeric
@@ -69,36 +107,22 @@ class RowReader:
             and not layout.label(column).mentions_date
             and all(map(is_whole, layout.sample(column)))
         ]
+        candidates = layout.identifiers + layout.text[:_MOST_TEXT_KEYS] + codes[:_MOST_CODE_KEYS]
         explicit = {price.position for price in self.prices if price.explicit}
-        candidates = dict.fromkeys(layout.identifiers + layout.text[:8] + codes[:4])
-        self.descriptors = [column for column in candidates if column not in explicit]
-        is_wide = not layout.label(self.prices[0].position).is_field
-        self.text = sorted({*layout.text} - {*explicit, *layout.identifiers}) if is_wide else []
-        self.cells: dict[int, list[str]] = {c: [] for c in (*read, *self.descriptors, *self.text)}
-        lines, lengths, repetitive = [], [], set(self.cells) - read
-        for line, row in islice(self.table.rows(), layout.start, None):
-            length = len(row)
-            if length > layout.width:
-                self._check_overflow(line, row)
-            elif length < layout.width:
-                row += [""] * (layout.width - length)
-            if not any(row):
-                continue
-            lines.append(line)
-            lengths.append(min(length, layout.width))
-            for column in read:
-                self.cells[column].append(row[column].strip() if column < len(row) else "")
-            for column in repetitive:  # interned, so that a million rows share a ticker's memory
-                self.cells[column].append(sys.intern("".join(row[column : column + 1])))
-        self.lines = np.array(lines)
-        # A spreadsheet's rows end at their last value, so only in text is a short row suspect.
-        usual = median(lengths) if self.table.delimiter else 0
-        self.short = {row for row, length in enumerate(lengths) if length < usual}
+        return [column for column in dict.fromkeys(candidates) if column not in explicit]
 
-    def _check_overflow(self, line: int, row: list[str]) -> None:
-        width, first = self.layout.width, self.layout.dates[0]
-        spills = any(is_number(cell.strip()) for cell in row[width:])
-        if spills and (row[first].isdecimal() or any(is_date(cell.strip()) for cell in row)):
+    def _is_value(self, row: Row, column: int) -> bool:
+        """Whether a cell is a number. In a column of text, "3M" is a name."""
+        cell = row[column]
+        if not _holds_number(cell):
+            return False
+        return not (cell[-1].isalpha() and column in self.layout.text)
+
+    def _check_overflow(self, line: int, row: Row) -> None:
+        width = self.layout.width
+        if not any(is_number(cell.strip()) for cell in row[width:] if cell):
+            return
+        if row[self.layout.dates[0]].isdecimal() or any(is_date(cell.strip()) for cell in row):
             raise InputError(
                 f"line {line} has {len(row)} cells, but the table has {width} columns. "
                 "If its numbers contain the separator, put them in quotation marks."
@@ -110,7 +134,7 @@ class RowReader:
         written = self.cells[dates[0]][:end]
         if len(dates) > 1:
             written = [join_cells(self.cells[c][row] for c in dates) for row in range(end)]
-        stamps = parse_dates(written, self.dayfirst, self.note)
+        stamps = parse_dates(written, self.dayfirst, self.table.epoch, self.note)
         self._check_undated(written, stamps, prices)
         groups, prices = self._group(stamps, prices)
         dated = np.sort(np.concatenate(list(groups.values())))
@@ -123,28 +147,27 @@ class RowReader:
         if len(groups) > 1 and (unnamed := [row for row in groups.pop("", []) if priced[row]]):
             line = self.lines[unnamed[0]]
             raise InputError(f"line {line} does not say which series it is of. Fill it in.")
-        first, last = np.flatnonzero(priced)[[0, -1]]
-        gaps = dated[(first < dated) & (dated < last) & ~priced[dated]]
-        weekend = pd.DatetimeIndex(stamps).day_of_week >= 5
-        if not (priced & weekend).any():  # the market is shut then, and nothing is missing
-            gaps = gaps[~weekend[gaps]]
+        gaps = _gaps(dated, priced, stamps)
         if blank := [row for row in gaps if all(map(is_missing, self._row(row, prices)))]:
             self.note(f"skipped {self._quote(blank, written)} with no price.")
         if short := sorted(row for row in self.short if row < end and priced[row]):
             cut = self._quote(short, written)
             self.note(f"read {cut} with fewer cells than the rest: check their prices.")
 
-        found, empty = [], []
+        found = []
+        empty = []
         for key, rows in groups.items():
+            rows = rows[np.argsort(stamps[rows], kind="stable")]
             for price, column in zip(prices, values[rows].T, strict=True):
                 name = f"{key} {price.name}".strip() if len(prices) > 1 or not key else key
-                series = pd.Series(column, pd.DatetimeIndex(stamps[rows])).dropna()
-                if series.empty:
+                present = ~np.isnan(column)
+                if not present.any():
                     empty.append(repr(name))
-                else:
-                    found.append(DatedSeries(key, price, self._by_date(name, series)))
+                    continue
+                series = pd.Series(column[present], pd.DatetimeIndex(stamps[rows[present]]))
+                found.append(DatedSeries(key, price, self._by_date(name, series, rows[present])))
         if empty:
-            self.note(f"left out {listed(empty)}, with no prices.")
+            self.note(f"left out {listed(empty, _MOST_NAMED)}, with no prices.")
         return found
 
     def _table_end(self, dates: list[str], prices: list[PriceColumn]) -> int:
@@ -167,8 +190,9 @@ class RowReader:
             rows = [row for row in range(start, stop) if has_price(row)]
             block = {tuple(c[row] for c in keys): self._row(row, prices) for row in rows}
             if seen and rows:
-                cell, usual = dates[rows[len(rows) // 2]], next(iter(seen))[0]
-                years = cell.isdecimal() and len(cell) != len(usual) and not is_date(cell)
+                cell = dates[rows[len(rows) // 2]]
+                first_date = next(iter(seen))[0]
+                years = cell.isdecimal() and len(cell) != len(first_date) and not is_date(cell)
                 conflicts = sum(seen.get(key, cells) != cells for key, cells in block.items())
                 if years or conflicts > len(block) / 2:
                     self.note(
@@ -183,9 +207,11 @@ class RowReader:
         """Note a few rows with no readable date, and refuse many. A footer needs no note."""
         dated = np.flatnonzero(~np.isnat(stamps))
         labels = [self.layout.labels[price.position] for price in prices]
-        skipped, lost_prices = [], 0
+        skipped = []
+        lost_prices = 0
         for row in np.flatnonzero(np.isnat(stamps)).tolist():
-            cells, label = self._row(row, prices), read_label(written[row])
+            cells = self._row(row, prices)
+            label = read_label(written[row])
             inside = len(dated) > 0 and row < dated[-1]
             has_price = any(map(is_number, cells))
             only_names = not (written[row] or has_price or any(map(is_missing, cells)))
@@ -198,16 +224,18 @@ class RowReader:
             is_blank = not (written[row] or any(cells))
             if (inside and not is_blank) or (has_price and not label.has(_SUMMARIES)):
                 skipped.append(row)
-                lost_prices += has_price and (inside or not written[row][:1].isalpha())
+                if has_price and (inside or not written[row][:1].isalpha()):
+                    lost_prices += 1
         rows = self._quote(skipped, written)
-        if not len(dated) or lost_prices > max(3, len(dated) / 4):
+        if not len(dated) or lost_prices > max(_FEW, len(dated) / 4):
             raise InputError(f"the date cannot be read in {rows}. Write dates as 2024-01-31.")
         if skipped:
             self.note(f"skipped {rows} with no readable date.")
 
     def _group(self, stamps: Stamps, prices: list[PriceColumn]) -> tuple[Groups, list[PriceColumn]]:
         """The dated rows of each security to read, and those of `prices` that are not codes."""
-        layout, rows = self.layout, np.flatnonzero(~np.isnat(stamps))
+        layout = self.layout
+        rows = np.flatnonzero(~np.isnat(stamps))
         table = pd.DataFrame({c: _categories(self.cells[c], rows) for c in self.descriptors}, rows)
         identifiers = [column for column in layout.identifiers if column in self.descriptors]
         named = [column for column in self.descriptors if layout.label(column).names_series]
@@ -218,11 +246,12 @@ class RowReader:
             key = securities.key_columns(table, identifiers, named, stamps[rows], hashes)
         groups = securities.group_rows(table[key])
         long = bool(key or identifiers)
+        changes_allowed = _CODE_CHANGES if long else 0
         codes = [
             price
             for price in prices
             if not (price.explicit or price.position in key)
-            and securities.holds_codes(self.cells[price.position], groups, 0.2 if long else 0)
+            and securities.holds_codes(self.cells[price.position], groups, changes_allowed)
         ]
         kept = [price for price in prices if price not in codes and price.position not in key]
         if long and not kept:
@@ -232,13 +261,12 @@ class RowReader:
             )
         if kept:
             self._note_codes([price.position for price in codes])
-        if not key:
-            self._note_text_columns()
-        elif identifiers and not pd.Index(stamps[rows]).has_duplicates:
+        self._note_missed(key)
+        if key and identifiers and not pd.Index(stamps[rows]).has_duplicates:
             groups = self._join_renamed(groups, stamps, kept[0], rows)
         chosen = securities.select(groups, table[list(dict.fromkeys(named + key))], self.wanted)
         if not chosen and len(groups) > MAX_COLUMNS:
-            raise OptionError(
+            raise InputError(
                 f"it holds {len(groups):,} series; the limit is {MAX_COLUMNS:,}. Choose among "
                 f"{listed(map(repr, groups), 3)} with `series`."
             )
@@ -264,15 +292,19 @@ class RowReader:
     def _note_codes(self, columns: list[int]) -> None:
         empty = [column for column in columns if all(map(is_missing, self.cells[column]))]
         if empty:
-            self.note(f"left out {self.layout.names(empty, 5)}, with no prices.")
-        if codes := self.layout.names((column for column in columns if column not in empty), 5):
+            self.note(f"left out {self.layout.names(empty, _MOST_NAMED)}, with no prices.")
+        if codes := self.layout.names((c for c in columns if c not in empty), _MOST_NAMED):
             self.note(f"left out {codes}, with only codes or dates. To read any, set `column`.")
 
-    def _note_text_columns(self) -> None:
-        """In a wide table, a series may hide behind an unknown mark for missing values."""
-        mixed = [c for c in self.text if any(is_number(text.strip()) for text in {*self.cells[c]})]
-        if mixed:
-            self.note(f"left out {self.layout.names(mixed, 5)}, with text among the numbers.")
+    def _note_missed(self, key: list[int]) -> None:
+        """Name the columns with numbers that were passed over, but for a long table's `key`."""
+        layout = self.layout
+        missed = [column for column in self.missed if column not in key]
+        if mixed := layout.names((c for c in missed if c in layout.text), _MOST_NAMED):
+            self.note(f"left out {mixed}, with text among the numbers.")
+        if others := layout.names((c for c in missed if c not in layout.text), _MOST_NAMED):
+            read = layout.names((price.position for price in self.prices), 3)
+            self.note(f"read {read}, and not {others}. Name every column you want in `column`.")
 
     def _numbers(self, price: PriceColumn, rows: Rows) -> NDArray[np.float64]:
         """A column's values in these rows. A few unreadable cells are noted, and many refused."""
@@ -282,7 +314,7 @@ class RowReader:
         gaps = rows[np.isnan(values)].tolist()
         if unreadable := [row for row in gaps if not is_missing(column[row])]:
             where = f"{self._quote(unreadable, column)} of {self.layout.name(price.position)!r}"
-            if len(unreadable) > max(3, len(rows) - len(gaps)):
+            if len(unreadable) > max(_FEW, len(rows) - len(gaps)):
                 raise InputError(f"there is no number in {where}. Correct them, or set `column`.")
             self.note(f"skipped {where} with no readable number.")
         return values
@@ -296,13 +328,16 @@ class RowReader:
         commas = any("," in cell for cell in self.cells[price.position])
         return None if commas or dotted_date or self.table.delimiter == ";" else "."
 
-    def _by_date(self, name: str, series: pd.Series) -> pd.Series:
-        """Sorted, with a row per day; or per time stamp if most days have several."""
-        series = series.sort_index(kind="stable")
+    def _by_date(self, name: str, series: pd.Series, rows: Rows) -> pd.Series:
+        """A sorted series with a row per day; or per time stamp, if most days have several.
+
+        Events keep their times: whether they mark days or bars depends on the other series.
+        """
         days = series.index.normalize()
-        if series.index.nunique() < 1.5 * days.nunique():
-            weekdays = set(days.day_of_week.unique())
-            if (series.index.hour >= 12).all() and len(days) > 9 and weekdays == {6, 0, 1, 2, 3}:
+        is_intraday = series.index.nunique() >= 1.5 * days.nunique()
+        if not is_intraday and not is_event(series):
+            sunday_to_thursday = set(days.day_of_week.unique()) == {6, 0, 1, 2, 3}
+            if sunday_to_thursday and len(days) >= 10 and (series.index.hour >= 12).all():
                 self.note(
                     "its dates run from Sunday to Thursday. If they are midnights written in "
                     "UTC, each is a day early: export them in the market's time zone."
@@ -311,16 +346,30 @@ class RowReader:
         repeated = series.index.duplicated()
         conflicts = np.flatnonzero(repeated[1:] & (np.diff(series.to_numpy()) != 0))
         if len(conflicts):
-            pair = series.iloc[conflicts[0] : conflicts[0] + 2]
-            raise InputError(
-                f"the date {day(pair.index[0])} is repeated with different prices for {name!r} "
-                f"({pair.iloc[0]} and {pair.iloc[1]}). Keep one row for each date; "
-                "of intraday rows, keep the day's last."
-            )
+            pair = slice(conflicts[0], conflicts[0] + 2)
+            raise self._repeated_date(name, series.iloc[pair], rows[pair])
         if repeated.any():
             dates = listed(map(day, series.index[repeated].unique()), 3)
             self.note(f"skipped repeats of {dates}, with the same price.")
         return series[~repeated]
+
+    def _repeated_date(self, name: str, prices: pd.Series, rows: Rows) -> InputError:
+        """The refusal of two rows with one date, which names any column that tells them apart."""
+        layout = self.layout
+        lines = sorted(self.lines[rows].tolist())
+        first, second = islice((row for line, row in self.table.rows() if line in lines), 2)
+        different = [c for c, (a, b) in enumerate(zip(first, second, strict=False)) if a != b]
+        problem = (
+            f"the date {day(prices.index[0])} is repeated with different prices for {name!r} "
+            f"({prices.iloc[0]} and {prices.iloc[1]}), on lines {lines[0]} and {lines[1]}"
+        )
+        if causes := layout.names(c for c in different if c in layout.other_dates + layout.text):
+            problem += f", which differ in {causes}"
+        if set(different) & set(layout.other_dates):
+            remedy = "of futures, keep one contract a day, and drop the false return at each roll"
+        else:
+            remedy = "of intraday rows, keep the day's last"
+        return InputError(f"{problem}. Keep one row for each date; {remedy}.")
 
     def _row(self, row: int, prices: list[PriceColumn]) -> list[str]:
         return [self.cells[price.position][row] for price in prices]
@@ -328,11 +377,28 @@ class RowReader:
     def _quote(self, rows: Sequence[int], cells: Sequence[str]) -> str:
         """For a message: how many rows, and the line and cell of the first three."""
         shown = ", ".join(f"line {self.lines[row]}: {cells[row][:40]!r}" for row in rows[:3])
-        return f"{counted(len(rows), 'row')} ({shown}{', ...' * (len(rows) > 3)})"
+        if len(rows) > 3:
+            shown += ", ..."
+        return f"{counted(len(rows), 'row')} ({shown})"
 
     def _no_numbers(self, price: PriceColumn) -> InputError:
         name = self.layout.name(price.position)
         return InputError(f"the column {name!r} holds no numbers. Choose another with `column`.")
+
+
+@lru_cache(maxsize=4096)
+def _holds_number(cell: str) -> bool:
+    return is_number(cell.strip()) and not is_missing(cell.strip())
+
+
+def _gaps(dated: Rows, priced: NDArray[np.bool_], stamps: Stamps) -> Rows:
+    """Those of the `dated` rows that have no price, between the first price and the last."""
+    first, last = np.flatnonzero(priced)[[0, -1]]
+    gaps = dated[(first < dated) & (dated < last) & ~priced[dated]]
+    weekend = pd.DatetimeIndex(stamps).day_of_week >= 5
+    if not (priced & weekend).any():  # the market is shut then, and nothing is missing
+        gaps = gaps[~weekend[gaps]]
+    return gaps
 
 
 def _categories(cells: list[str], rows: Rows) -> pd.Categorical:

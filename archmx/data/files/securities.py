@@ -15,7 +15,7 @@ from archmx.data.files.date_parts import is_date
 from archmx.data.files.dates import Stamps
 from archmx.data.files.labels import matching
 from archmx.data.files.numbers import is_missing, is_number, is_whole
-from archmx.errors import OptionError
+from archmx.errors import InputError
 from archmx.wording import listed
 
 Rows = NDArray[np.intp]
@@ -69,7 +69,7 @@ def select(groups: Groups, descriptors: pd.DataFrame, wanted: Sequence[str]) -> 
                 named = cells.isin(written)
                 owners = [key for key, rows in groups.items() if named[rows].any()]
                 if len(owners) > 1:
-                    raise OptionError(
+                    raise InputError(
                         f"{name!r} names {len(owners)} series, {listed(map(repr, owners))}. "
                         "Choose among those with `series`."
                     )
@@ -84,12 +84,14 @@ def successive_tickers(groups: Groups, stamps: Stamps, prices: NDArray[np.float6
     ordered = [groups[name][np.argsort(stamps[groups[name]])] for name in names]
     rows = np.concatenate(ordered)
     joins = np.cumsum([len(group) for group in ordered])[:-1] - 1
-    steps, moves = np.diff(stamps[rows]).astype(float), np.abs(np.diff(prices[rows]))
-    joined = (steps > 0).all() and all(
-        change[joins].max() <= 3 * np.nanmax(np.delete(change, joins), initial=0)
-        for change in (steps, moves)
-    )
-    return names if joined else []
+    steps = np.diff(stamps[rows]).astype(float)
+    moves = np.abs(np.diff(prices[rows]))
+
+    def is_seamless(changes: NDArray[np.float64]) -> bool:
+        largest_elsewhere = np.nanmax(np.delete(changes, joins), initial=0)
+        return bool(changes[joins].max() <= 3 * largest_elsewhere)
+
+    return names if (steps > 0).all() and is_seamless(steps) and is_seamless(moves) else []
 
 
 def holds_codes(cells: list[str], groups: Groups, changes_allowed: float) -> bool:
@@ -101,11 +103,13 @@ def holds_codes(cells: list[str], groups: Groups, changes_allowed: float) -> boo
     first = next((cell for cell in present if is_number(cell) and not is_date(cell)), None)
     if first is None or not is_whole(first):
         return first is None
-    rows, changes = 0, 0
+    rows = 0
+    changes = 0
     for group in groups.values():
         codes = np.array([cells[row] for row in group.tolist() if cells[row]], dtype=object)
         # Codes start at 1, unlike counts and dummies.
         if any(is_number(c) and not re.fullmatch(r"0*[1-9]\d*(\.0+)?", c) for c in set(codes)):
             return False
-        rows, changes = rows + len(group), changes + (codes[1:] != codes[:-1]).sum()
+        rows += len(group)
+        changes += (codes[1:] != codes[:-1]).sum()
     return rows > 2 * len(groups) and changes <= changes_allowed * rows

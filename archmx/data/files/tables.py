@@ -3,18 +3,18 @@
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from datetime import date, time
-from functools import partial
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
+from archmx.data.files.dates import EXCEL_EPOCH
 from archmx.data.files.encoding import STRAY_BYTES, detect_encoding
 from archmx.data.files.labels import normalise
 from archmx.errors import InputError
+from archmx.wording import listed
 
 MAX_BYTES = 500_000_000
 MAX_ROWS = 5_000_000
@@ -34,8 +34,7 @@ _NOT_TABLES = {
     b"{": "JSON. Export the prices as CSV or xlsx",
     b"[{": "JSON. Export the prices as CSV or xlsx",
 }
-# Strict Open XML differs from ordinary xlsx, for our purposes, in the names of its namespaces.
-_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)")
+_UNCALCULATED = "#UNCALCULATED"  # stands for a formula with no stored result
 
 Row = list[str]
 NumberedRows = Iterator[tuple[int, Row]]
@@ -48,31 +47,56 @@ class Table:
     rows: Callable[[], NumberedRows]
     delimiter: str = ""
     sheet: str = ""
+    epoch: datetime = EXCEL_EPOCH  # the day from which plain numbers count dates
+    pandas_options: dict[str, object] | None = None  # with which pandas reads these rows, if it can
 
+    @cached_property
     def head(self) -> list[Row]:
-        """The first rows, from which the layout is judged."""
-        head = []
-        for _, row in islice(self.rows(), HEAD_ROWS):
-            if len(row) > MAX_COLUMNS:
-                raise InputError(
-                    f"it has {len(row):,} columns; the limit is {MAX_COLUMNS:,}. "
-                    "Keep a column per series and a row per date."
-                )
-            head.append([normalise(cell) for cell in row])
-        return head
+        """The first rows, from which the layout is judged, up to the last column with a value."""
+        rows = [row for _, row in islice(self.rows(), HEAD_ROWS)]
+        width = max(map(filled_width, rows), default=0)
+        if width > MAX_COLUMNS:
+            subject = f"its sheet {self.sheet!r}" if self.sheet else "it"
+            raise InputError(
+                f"{subject} has {width:,} columns; the limit is {MAX_COLUMNS:,}. "
+                "Keep a column per series and a row per date."
+            )
+        return [[normalise(cell) for cell in row[:width]] for row in rows]
+
+    @property
+    def advice(self) -> str:
+        """What to add to a refusal, if the table lacks values that a spreadsheet would show."""
+        if any(_UNCALCULATED in row for row in self.head):
+            return " Its formulas were never calculated: open it in Excel, and save it."
+        return ""
 
 
-def open_tables(path: Path) -> list[Table]:
+def filled_width(row: Row) -> int:
+    """A row's length without the empty cells at its end."""
+    return next((width for width in range(len(row), 0, -1) if row[width - 1]), 0)
+
+
+def open_tables(path: Path, sheet: str | None) -> list[Table]:
     """The candidates: a workbook's sheets, or a text file split at each delimiter it contains."""
     content = _content(path)
     if content.startswith(b"PK\x03\x04"):
-        return _sheets(content)
+        return _sheets(content, sheet)
+    beginning = content[:200].lstrip().lower()
     for start, kind in _NOT_TABLES.items():
-        if content[:200].lstrip().lower().startswith(start):
+        if beginning.startswith(start):
             raise InputError(f"it is {kind}.")
     _check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
     encoding = detect_encoding(content)
-    return _delimited(lambda: io.TextIOWrapper(io.BytesIO(content), encoding, errors=STRAY_BYTES))
+    tables = _delimited(lambda: io.TextIOWrapper(io.BytesIO(content), encoding, STRAY_BYTES))
+    return [
+        replace(table, pandas_options=_csv_options(table.delimiter, encoding)) for table in tables
+    ]
+
+
+def _csv_options(delimiter: str, encoding: str) -> dict[str, object]:
+    if delimiter == "  ":
+        return {"sep": " {2,}", "engine": "python", "encoding": encoding}
+    return {"sep": r"\s+" if delimiter == " " else delimiter, "encoding": encoding}
 
 
 def _content(path: Path) -> bytes:
@@ -106,7 +130,7 @@ def _check_rows(count: int) -> None:
         raise InputError(f"it has more than {MAX_ROWS:,} rows, the limit. Export a shorter period.")
 
 
-def _delimited(lines: Callable[[], Iterable[str]], sheet: str = "") -> list[Table]:
+def _delimited(lines: Callable[[], Iterable[str]]) -> list[Table]:
     """A table for each delimiter that the first lines contain, and one of whole lines."""
     head = [line.strip() for line in islice(lines(), HEAD_ROWS)]
     declared = re.fullmatch(r'"?sep=(.)"?', head[0], re.IGNORECASE) if head else None
@@ -117,7 +141,7 @@ def _delimited(lines: Callable[[], Iterable[str]], sheet: str = "") -> list[Tabl
     quoted = sum(bool(re.fullmatch(r'"(?:[^"]|"")*"[;,]*', line)) for line in head)
     if quoted > len(head) / 2:
         lines = partial(_unquoted, lines)
-    return [Table(partial(_csv_rows, lines, mark), mark, sheet) for mark in delimiters]
+    return [Table(partial(_csv_rows, lines, mark), mark) for mark in delimiters]
 
 
 def _unquoted(lines: Callable[[], Iterable[str]]) -> Iterator[str]:
@@ -130,11 +154,13 @@ def _csv_rows(lines: Callable[[], Iterable[str]], delimiter: str) -> NumberedRow
     """The rows of delimited text. A delimiter of two spaces stands for any run of spaces."""
     source = lines()
     if delimiter == "  ":
-        source, delimiter = (re.sub(" {2,}", "\t", line.strip()) for line in source), "\t"
+        source = (re.sub(" {2,}", "\t", line.strip()) for line in source)
+        delimiter = "\t"
     elif delimiter == " ":
         source = (line.strip().replace("Adj Close", "Adj\xa0Close") for line in source)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    line, line_of_data = 1, re.compile(rf"\n.*\d{re.escape(delimiter)}.*\d")
+    line_of_data = re.compile(rf"\n.*\d{re.escape(delimiter)}.*\d")
+    line = 1
     try:
         for row in reader:
             # A quoted note may span lines, but not lines of data.
@@ -148,64 +174,37 @@ def _csv_rows(lines: Callable[[], Iterable[str]], delimiter: str) -> NumberedRow
         ) from None
 
 
-def _sheets(content: bytes) -> list[Table]:
-    """A workbook's visible sheets."""
-    import openpyxl
+def _sheets(content: bytes, wanted: str | None) -> list[Table]:
+    """The `wanted` sheet of a workbook, or all its visible ones."""
+    from archmx.data.files.workbooks import Workbook  # openpyxl is slow to import
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _check_size(sum(member.file_size for member in archive.infolist()))
-            if _STRICT.search(archive.read("_rels/.rels")):
-                content = _as_ordinary_workbook(archive)
-        workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception:  # openpyxl has no one exception for a damaged file
-        raise InputError(
-            "it is a damaged workbook or another kind of zip archive. "
-            "Unpack it, or save it again as xlsx or CSV."
-        ) from None
+    workbook = Workbook(content, MAX_BYTES, _UNCALCULATED)
+    names = list(workbook.sheets)
+    if not names:
+        raise InputError("it has no visible sheet of cells.")
+    if wanted is not None:
+        if wanted not in names:
+            raise InputError(f"it has no sheet {wanted!r}, only {listed(map(repr, names), 12)}.")
+        names = [wanted]
+    workbook.check_limits(names)
     tables = []
-    for sheet in workbook.worksheets:
-        if sheet.sheet_state != "visible":
-            continue
-        sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
-        table = Table(partial(_sheet_rows, sheet), sheet=sheet.title)
-        if any(any(row[1:]) for row in table.head()):
+    for name in names:
+        rows = partial(_numbered, partial(workbook.rows, name))
+        options: dict[str, object] | None = None if workbook.is_strict else {"sheet_name": name}
+        table = Table(rows, sheet=name, epoch=workbook.epoch, pandas_options=options)
+        if any(any(row[1:]) for row in table.head):
             tables.append(table)
         else:  # the lines of a CSV file, pasted into the first column
-            tables += _delimited(partial(_first_cells, table), sheet.title)
+            pasted = _delimited(partial(_first_cells, table))
+            tables += [replace(part, sheet=name, epoch=workbook.epoch) for part in pasted]
     return tables
 
 
-def _as_ordinary_workbook(archive: zipfile.ZipFile) -> bytes:
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as copy:
-        for name in archive.namelist():
-            part = _STRICT.sub(rb"schemas.openxmlformats.org/\1/2006", archive.read(name))
-            copy.writestr(name, part)
-    return content.getvalue()
+def _numbered(rows: Callable[[], Iterable[Row]]) -> NumberedRows:
+    for line, row in enumerate(rows(), 1):
+        _check_rows(line)
+        yield line, row
 
 
 def _first_cells(table: Table) -> Iterator[str]:
-    return ("".join(row[:1]) for _, row in table.rows())
-
-
-def _sheet_rows(sheet: Any) -> NumberedRows:
-    try:
-        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            _check_rows(line)
-            yield line, [_as_text(value) for value in values]
-    except InputError:
-        raise
-    except Exception:
-        raise InputError("the workbook is damaged. Save it again as xlsx or CSV.") from None
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, float):
-        # A fourth decimal keeps a true 1.234 from being taken for a thousand and more.
-        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
-    return "" if value is None else str(value)
+    return (row[0] if row else "" for _, row in table.rows())

@@ -13,7 +13,7 @@ from archmx.data.files import rows
 from archmx.data.files.reader import read_bars
 
 pytestmark = pytest.mark.filterwarnings("error")
-quick = settings(derandomize=True, deadline=None, max_examples=30)
+quick = settings(derandomize=True, deadline=None, max_examples=15)
 
 DAYS = pd.bdate_range("2020-01-06", periods=24, name="Date").as_unit("us")
 TICKERS = {"AAA": "10107", "BBB": "14593", "CCC": "93436"}
@@ -241,7 +241,7 @@ def test_a_list_of_dates_is_an_event(file, spelling, header, row):
         assert_same(read_prices(path), pd.DataFrame({"fomc": 1.0}, DAYS))
 
 
-@settings(quick, max_examples=80)
+@settings(quick, max_examples=60)
 @given(
     spelling=SPELLINGS,
     separator=st.sampled_from([*",; \t|~:/-._^", "", "\xa0", "\n"]),

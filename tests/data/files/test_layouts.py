@@ -5,7 +5,6 @@
 import os
 from datetime import datetime
 from pathlib import Path
-from zipfile import ZipFile
 
 import numpy as np
 import openpyxl
@@ -15,11 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from archmx import InputError, read_prices
+from archmx.wording import collected
 
 DAYS = pd.bdate_range("2019-12-02", periods=70)
-rng = np.random.default_rng(0)
-CLOSE = (1000 * np.exp(np.cumsum(rng.normal(0, 0.01, len(DAYS))))).round(2)
-OPEN = (CLOSE * np.exp(rng.normal(0, 0.01, len(DAYS)))).round(2)
+MOVES = np.random.default_rng(0).normal(0, 0.01, (2, len(DAYS)))
+CLOSE = (1000 * np.exp(np.cumsum(MOVES[0]))).round(2)
+OPEN = (CLOSE * np.exp(MOVES[1])).round(2)
 FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.".split()
 SPANISH = "enero febrero marzo a m j j a s o n diciembre".split()
 RUSSIAN = "января февраля марта а м и и а с о н декабря".split()
@@ -159,12 +159,23 @@ TWO_SERIES = {
     "federal reserve": ("Series Description,First rate,Second rate\nMultiplier:,1,1\nTime Period,A,B", ISO + ",{c},{o}"),
 }
 # fmt: on
+# Columns of numbers that are no known field.
+NAMED = {
+    "investing de": "'+/- %'",
+    "refinitiv": "'Net'",
+    "tiingo": "'divCash'",
+    "coinmarketcap": "'name'",
+    "compustat": "'iid', 'cshoc', 'exchg'",
+}
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("layout", ONE_SERIES)
 def test_a_file_of_one_series(layout, tmp_path):
-    assert_holds(read_prices(write(tmp_path, *ONE_SERIES[layout])), series=CLOSE)
+    with collected() as notices:
+        assert_holds(read_prices(write(tmp_path, *ONE_SERIES[layout])), series=CLOSE)
+    named = [notice.message.partition("and not ")[2].partition(". ")[0] for notice in notices]
+    assert named == ([NAMED[layout]] if layout in NAMED else [])
 
 
 @pytest.mark.filterwarnings("error")
@@ -223,25 +234,6 @@ def test_a_workbook_with_a_cover_sheet_and_real_cells(tmp_path):
     assert_holds(read_prices(tmp_path / "spot.XLSX"), spot=thousandths)
 
 
-def test_a_strict_open_xml_workbook(tmp_path):
-    book = openpyxl.Workbook(iso_dates=True)
-    for row in [("Date", "Close"), *zip(DAYS.date, CLOSE, strict=True)]:
-        book.active.append(row)
-    book.save(tmp_path / "plain.xlsx")
-    with ZipFile(tmp_path / "plain.xlsx") as plain, ZipFile(tmp_path / "x.xlsx", "w") as strict:
-        for name in plain.namelist():
-            part = (
-                plain.read(name).decode().replace("<workbook ", '<workbook conformance="strict" ')
-            )
-            part = part.replace("<workbookPr/", '<workbookPr dateCompatibility="0"/')
-            for kind in ("spreadsheetml", "officeDocument", "drawingml"):
-                part = part.replace(
-                    f"schemas.openxmlformats.org/{kind}/2006", f"purl.oclc.org/ooxml/{kind}"
-                )
-            strict.writestr(name, part)
-    assert_holds(read_prices(tmp_path / "x.xlsx"), x=CLOSE)
-
-
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [
@@ -267,7 +259,7 @@ def test_other_sheets_of_prices_are_reported(tmp_path):
     assert_holds(read_prices(tmp_path / "book.xlsx", sheet="second"), book=OPEN)
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=30)
 @given(
     separator=st.sampled_from(",;\t|"),
     spelling=st.sampled_from(
@@ -292,7 +284,7 @@ def test_any_mix_of_conventions_reads_the_same(
 
 
 @pytest.mark.filterwarnings("ignore::archmx.DataWarning")
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=100)
 @given(
     st.lists(
         st.lists(

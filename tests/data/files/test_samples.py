@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from archmx import DataWarning, InputError, log_returns, read_prices
+from archmx import DataWarning, read_prices
 
 pytestmark = pytest.mark.filterwarnings("error")
 SAMPLES = Path(__file__).with_name("samples")
@@ -45,10 +45,10 @@ def test_unix_times_may_start_in_any_year(tmp_path, start, unit):
     assert list(read_prices(tmp_path / "x.csv").index) == list(days)
 
 
-def test_every_column_left_out_is_counted(tmp_path):
+def test_every_column_left_out_is_named(tmp_path):
     text = (SAMPLES / "ellipsis_wide.csv").read_text("utf-8").replace("…", "later")
     (tmp_path / "x.csv").write_text(text)
-    with pytest.warns(DataWarning, match="left out 'GOOD_C'.* and 5 more"):
+    with pytest.warns(DataWarning, match="left out 'GOOD_C', .*, 'GOOD_L', with text"):
         assert read_prices(tmp_path / "x.csv").shape == (20, 2)
 
 
@@ -62,31 +62,3 @@ def test_a_blank_weekend_is_reported_for_a_market_that_is_open_then(tmp_path):
     (tmp_path / "x.csv").write_text(text)
     with pytest.warns(DataWarning, match="skipped 3 rows"):
         read_prices(tmp_path / "x.csv")
-
-
-@pytest.mark.parametrize(
-    ("name", "first", "freq", "column"),
-    [("decimal_month.csv", "2022-07", "M", "P"), ("yyyyq.csv", "2019-01", "Q", "Index")],
-)
-def test_a_refusals_lines_of_pandas_get_the_table_in(
-    tmp_path, monkeypatch, name, first, freq, column
-):
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError) as caught:
-        read_prices(SAMPLES / name)
-    read, _, periods, write = map(str.strip, str(caught.value).splitlines()[1:])
-    periods = periods.partition(": ")[2].replace("2020-01", first).replace('"M"', repr(freq))
-    names = {"pd": pd}
-    exec(f"{read}\ntable.index = {periods}\n{write}", names)
-    prices = read_prices("clean.csv", column=column)["clean"]
-    assert prices.tolist() == names["table"][column].tolist()
-    assert prices.index[0] == pd.Timestamp(first)
-    assert len(log_returns(names["table"])) == len(prices) - 1
-
-
-def test_a_refusal_that_an_option_settles_shows_no_pandas(tmp_path):
-    (tmp_path / "x.csv").write_text("Date,Close\n01/02/2020,1\n01/03/2020,2")
-    for name in ("x.csv", "absent.csv"):
-        with pytest.raises(InputError) as caught:
-            read_prices(tmp_path / name)
-        assert "pandas" not in str(caught.value).removeprefix(str(tmp_path))
