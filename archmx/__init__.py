@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from archmx.inference.methods import covariate_test
     from archmx.inference.results import CovariateTest, Selection
     from archmx.inference.selection import select
+    from archmx.model.comparison import Comparison, compare
     from archmx.model.fitted import FittedModel
     from archmx.model.fitting import fit, load
     from archmx.simulation import simulate
@@ -39,6 +40,7 @@ _HOMES = {
     "ArchmxWarning": "errors",
     "Backtest": "backtesting.result",
     "CollinearityWarning": "errors",
+    "Comparison": "model.comparison",
     "ConvergenceWarning": "errors",
     "CovariateTest": "inference.results",
     "DataWarning": "errors",
@@ -47,6 +49,7 @@ _HOMES = {
     "InputError": "errors",
     "Selection": "inference.results",
     "backtest": "backtesting.loop",
+    "compare": "model.comparison",
     "covariate_test": "inference.methods",
     "download": "data.downloads",
     "fit": "model.fitting",

@@ -5,10 +5,6 @@ class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the remedy."""
 
 
-class OptionError(InputError):
-    """The reader understood a file, but not what is wanted of it: an option can tell it."""
-
-
 class DownloadError(RuntimeError):
     """Prices could not be downloaded, and the cache does not hold them."""
 

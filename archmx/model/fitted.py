@@ -13,6 +13,7 @@ from archmx.hints import Covariates, Returns, Seed, Values
 from archmx.model.diagnostics import residual_tests
 from archmx.model.effects import effect_sizes, effect_table
 from archmx.model.process import Process
+from archmx.model.response import Pairs, response_table
 from archmx.model.risk import PATHS, Risk, checked_horizon, resample, simulate_risk
 from archmx.model.saving import write_model
 from archmx.model.summary import criteria, parameter_table, persistence_of, settings_of, summarise
@@ -36,7 +37,10 @@ class FittedModel(Displayed):
     params, std_errors : Series
         ``alpha[1]``, ``gamma[1]``, ``beta[1]``, ...; where m is linear or constant, also
         ``omega`` and each covariate; with ``dist="t"``, ``nu``. The errors are robust, and NaN
-        for a kernel fit.
+        for a kernel fit and for a slope that rests on fewer than five rows.
+    pvalues : Series
+        Two-sided, that each parameter is zero, as in `arch`. They are NaN on a bound, where an
+        estimate is not normal. To test a covariate, use `select`.
     returns, conditional_mean, conditional_variance, std_residuals : Series
         Labelled like y, without the first rows that serve only as lags.
     lagged_covariates : DataFrame
@@ -95,6 +99,10 @@ class FittedModel(Displayed):
     @property
     def std_errors(self) -> pd.Series:
         return parameter_table(self._estimate)["std_error"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return parameter_table(self._estimate)["pvalue"]
 
     @property
     def returns(self) -> pd.Series:
@@ -270,6 +278,53 @@ class FittedModel(Displayed):
         risk = simulate_risk(self._process, *origin, level, adaptive, paths, seed)
         return _warn_of_caveat(risk).expected_shortfall
 
+    def response(
+        self,
+        periods: int = 20,
+        *,
+        values: Pairs | None = None,
+        held: bool = False,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The volatility's impulse response to each covariate, with a pointwise interval.
+
+        Set a covariate to its high value and not its low one, with the past, its later values,
+        the other covariates and the shocks the same. The response says how many times as high
+        the volatility then is, from the variance's mean over the sample's days. A ratio under 1
+        means that the high value calms. It is the model's prediction, and shows no cause.
+
+        Parameters
+        ----------
+        periods : int
+            How far to follow it. Period 1 is the first whose variance the value enters.
+        values : dict, optional
+            The (low, high) values of any covariates, as in ``{"vix": (15, 30)}``. By default they
+            are the 5th and 95th percentiles; 0 and 1 for a dummy; and for an amount that is nearly
+            always zero, 0 and the median of the rest. Each level of a categorical is compared
+            with the commonest.
+        held : bool
+            Whether the covariate stays at those values, or takes them for one period.
+        confidence : float
+            The interval's level. It is that of the fit without its penalty or bounds, widened to
+            hold the estimate, so it can be lopsided. It does not allow for an earlier selection.
+
+        Returns
+        -------
+        DataFrame
+            Columns ratio, lower and upper, indexed by covariate and period.
+            ``attrs["values"]`` has the values compared. A kernel fit has no interval, nor has a
+            value that fewer than five rows reach: a warning and ``attrs["notes"]`` say why.
+
+        Examples
+        --------
+        >>> import archmx
+        >>> y, X = archmx.datasets.sp500_sample()
+        >>> response = archmx.fit(y, X[["range"]]).response(held=True)
+        >>> bool(response.loc[("range", 5), "lower"] > 1)
+        True
+        """
+        return response_table(self._estimate, periods, values, held, confidence)
+
     def effects(self, confidence: float = 0.95, points: int = 100) -> pd.DataFrame:
         """Each covariate's effect, with a pointwise band.
 
@@ -283,9 +338,9 @@ class FittedModel(Displayed):
         Returns
         -------
         DataFrame
-            Columns x, effect, lower and upper, indexed by covariate: `points` rows for each,
-            evenly spread over its range, or a row per value if it has no more than ten. For
-            "multiplicative", those of a very skewed covariate are evenly spread in logs.
+            Columns x, effect, lower and upper, indexed by covariate. The x are `points` of its
+            observed values, evenly spread by rank, without the most extreme 0.5% at each end; or
+            all of them, if it has few. A value that fewer than five rows reach has no band.
         """
         return effect_table(self._estimate, confidence, points)
 
@@ -294,10 +349,9 @@ class FittedModel(Displayed):
 
         Among its usual values, its 5th to 95th percentiles or its categories, ``calmest`` and
         ``most_volatile`` are the extremes of its curve in `effects`, and ``ratio`` is read off
-        it. Two more ratios between those values mean the same for every estimator.
-        ``next_period`` sets the covariate for one period, after the same past. ``sustained`` holds
-        it there for good, and lets the returns follow. That magnifies estimation error, and is
-        an extrapolation for a covariate that never stays put.
+        it. The other two are the ends of `response` between those values, with ``held=True``:
+        ``next_period`` is its first period, and ``sustained`` its limit. That limit magnifies
+        estimation error, and is NaN where m is on its floor. To quote an effect, use `response`.
         """
         return effect_sizes(self._estimate)
 
@@ -326,11 +380,27 @@ class FittedModel(Displayed):
 
     def plot_effects(self, confidence: float = 0.95) -> "Figure":
         """Draw `effects`: a panel per covariate, with its band and a rug of its values."""
-        from archmx.display.plots import plot_effects
+        from archmx.display.effect_plots import plot_effects
 
         if not self.covariates:
             raise InputError("The model has no covariates, so no effects: fit it with an X.")
         return plot_effects(self.effects(confidence), self.lagged_covariates, self.multiplies)
+
+    def plot_response(
+        self,
+        periods: int = 20,
+        *,
+        values: Pairs | None = None,
+        held: bool = False,
+        confidence: float = 0.95,
+    ) -> "Figure":
+        """Draw `response`, whose arguments it shares: a panel per covariate, with its band."""
+        from archmx.display.effect_plots import plot_response
+
+        if not self.covariates:
+            raise InputError("The model has no covariates, so no response: fit it with an X.")
+        table = self.response(periods, values=values, held=held, confidence=confidence)
+        return plot_response(table, held)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as versioned JSON, for `load`. The file includes the fitted data."""
