@@ -51,8 +51,8 @@ def check_returns(y: pd.Series) -> None:
             )
     if dominant:
         warn(
-            f"A single return of {what} can dominate the fit and forecasts: {listed(dominant)}. "
-            "Check the prices of that day. If they are right, keep it."
+            f"A single return of {what} dwarfs those around it: {listed(dominant)}. "
+            "Check the prices of that day."
         )
 
 
@@ -71,7 +71,7 @@ def warn_of_splits(returns: pd.Series, what: str, any_units: bool = False) -> li
     if splits:
         warn(
             f"{what} jumps as an unadjusted split would on {listed(splits.values())}. If it was "
-            "one, use adjusted prices, as it distorts any model. If the move was real, keep it."
+            "one, use adjusted prices, as it distorts any model."
         )
     return list(splits)
 

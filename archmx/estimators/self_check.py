@@ -20,23 +20,21 @@ LIMIT = 5.0  # residuals are winsorised at this many standard deviations
 TOLERANCE = 1.35  # the factor by which a volatility may be off
 RECENT_TOLERANCE = 2.0  # wider, as every model lags behind a change
 RECENT_ROWS = 60
-SIGNIFICANCE = 0.005  # shared among a fit's dummies
-STRICT_SIGNIFICANCE = 1e-6  # where clustering or many small groups make the test approximate
+DUMMY_SIGNIFICANCE = 0.008  # one-sided, and shared among a fit's dummies
+CLOCK_SIGNIFICANCE = 0.003
+RECENT_SIGNIFICANCE = 1e-6  # neighbouring rows are not independent, so this test is rough
 FEWEST_ROWS = 5  # in a group
 CLOCK_TOLERANCE = 1.1  # a test is misled by a daily pattern that a forecast could bear
 SURPRISE = 10.0  # standard deviations: a break starts with a residual of this size
 BREAK_FACTOR = 8.0  # between the returns' sizes before and after it
 START_SHARE = 0.5  # of the last variance, that may be left over from the first
-DECAY_FACTOR = 2.5  # by which such a volatility may fall over the sample
+DECAY_FACTOR = 2.0  # by which such a volatility may fall over the sample
 NORMAL_SHARE = 0.4  # of a normal distribution's value at risk: Student's t(2.1) still has 0.6
+MOST_TIMES = 100  # levels of a categorical time of day
+BIN_MINUTES = (1, 5, 10, 15)  # the last makes 96 levels of a whole day
 TAIL = 0.1  # the highest level at which a loss must be well above zero
 
 MULTIPLICATIVE = 'estimator="multiplicative"'
-ADD_TIME_OF_DAY = (
-    'X = pd.concat([X, y.abs().groupby(y.index.time).transform("mean").rename("time_of_day")], '
-    "axis=1)"
-)
-CLOCK_REMEDY = f'add the usual size at each time, and pass known=["time_of_day"]: {ADD_TIME_OF_DAY}'
 
 
 class Outlying(NamedTuple):
@@ -72,7 +70,7 @@ def time_of_day_pattern(sample: Sample) -> str:
     """For a test: a daily pattern in the returns' size that no covariate stands for."""
     if not _has_times(sample):
         return ""
-    times, slots = _times_of_day(sample)
+    minutes, slots = _times_of_day(sample)
     sizes = _sizes(sample.returns)
     # Covariates that depend on the time alone explain the differences between their values.
     _, first_rows = np.unique(slots, return_index=True)
@@ -82,12 +80,14 @@ def time_of_day_pattern(sample: Sample) -> str:
         cells = np.unique(by_slot[:, follows_clock], axis=0, return_inverse=True)[1][slots]
         sizes = sizes / _group_means(sizes, cells)[cells]
     worst = _most_outlying(sizes, slots)
-    if not worst.exceeds(CLOCK_TOLERANCE, STRICT_SIGNIFICANCE):
+    if not worst.exceeds(CLOCK_TOLERANCE, CLOCK_SIGNIFICANCE):
         return ""
+    time = _on_clock(minutes[worst.group])
     return (
-        f"The size of y follows the time of day: at {times[worst.group]} it is {worst.ratio:.2g} "
-        "times that at other times. Any covariate with a daily pattern, such as volume, will seem "
-        f"to matter. To prevent that, {CLOCK_REMEDY}"
+        f"The size of y follows the time of day: at {time} it is {worst.ratio:.2g} times that at "
+        "other times. So any covariate with a daily pattern, such as volume, will seem to matter. "
+        'Pass known=["time_of_day"], after this line: '
+        f"X = pd.DataFrame(X).assign(time_of_day={_time_as_category(minutes, time)})"
     )
 
 
@@ -138,13 +138,15 @@ def _two_regimes(sample: Sample, shocks: np.ndarray) -> str:
 def _by_time_of_day(sample: Sample, sizes: np.ndarray) -> str:
     if not _has_times(sample):
         return ""
-    times, slots = _times_of_day(sample)
+    minutes, slots = _times_of_day(sample)
     worst = _most_outlying(sizes, slots)
-    if not worst.exceeds(TOLERANCE, STRICT_SIGNIFICANCE):
+    if not worst.exceeds(TOLERANCE, CLOCK_SIGNIFICANCE):
         return ""
+    # One number fits better than a level for each time, whose effects the penalty would shrink.
     return (
-        f"Its volatility at {times[worst.group]} is {_error(worst.ratio)}, against other times of "
-        f"day. Use {MULTIPLICATIVE}, {CLOCK_REMEDY}"
+        f"Its volatility at {_on_clock(minutes[worst.group])} is {_error(worst.ratio)}, against "
+        f'other times of day. Try {MULTIPLICATIVE} and known=["usual_size"], after this line: '
+        'X = pd.DataFrame(X).assign(usual_size=y.abs().groupby(y.index.time).transform("mean"))'
     )
 
 
@@ -175,7 +177,8 @@ def _after_dummies(estimate: Estimate, sizes: np.ndarray) -> str:
     for column in dummies:
         just_ended = np.diff(covariates[:, column], prepend=0) < 0
         worst = _most_outlying(sizes, just_ended.astype(int))
-        if worst.group == 1 and worst.exceeds(TOLERANCE, SIGNIFICANCE / len(dummies)):
+        too_high = worst.group == 1 and worst.ratio < 1
+        if too_high and worst.exceeds(TOLERANCE, 2 * DUMMY_SIGNIFICANCE / len(dummies)):
             return (
                 f"Its volatility is {_error(worst.ratio)} in the period after "
                 f"{estimate.sample.names[column]!r}. {_remedy(estimate)}"
@@ -187,7 +190,7 @@ def _lately(estimate: Estimate, sizes: np.ndarray) -> str:
     """The last rows, from which every forecast starts."""
     recent = np.arange(len(sizes)) >= len(sizes) - RECENT_ROWS
     worst = _most_outlying(sizes, recent.astype(int))
-    if worst.group == 0 or not worst.exceeds(RECENT_TOLERANCE, STRICT_SIGNIFICANCE):
+    if worst.group == 0 or not worst.exceeds(RECENT_TOLERANCE, RECENT_SIGNIFICANCE):
         return ""
     return (
         f"Its volatility is {_error(worst.ratio)} in the last {RECENT_ROWS} periods, against the "
@@ -225,9 +228,14 @@ def _most_outlying(sizes: np.ndarray, groups: np.ndarray) -> Outlying:
     ratios = means / np.average(means, weights=counts)
     shape = sizes.mean() ** 2 / sizes.var()
     deviances = 2 * shape * counts * (ratios - 1 - np.log(ratios))
-    correction = 1 + np.mean(1 / (6 * shape * counts))
-    pvalue = chdtrc(len(tested) - 1, deviances.sum() / correction)
+    if len(tested) > 2:
+        # With a coarse tick, some of many small groups hold only zeros, which a gamma never gives.
+        deviances = np.minimum(deviances, shape * counts * (ratios - 1) ** 2)
+    deviances /= 1 + 1 / (6 * shape * counts)  # Bartlett's correction
     worst = deviances.argmax()
+    together = chdtrc(len(tested) - 1, deviances.sum())
+    alone = len(tested) * chdtrc(1, deviances[worst])  # Bonferroni: sharper if one group differs
+    pvalue = min(together, alone)
     others = np.average(np.delete(means, worst), weights=np.delete(counts, worst))
     return Outlying(int(tested[worst]), float(means[worst] / others), float(pvalue))
 
@@ -251,12 +259,24 @@ def _has_times(sample: Sample) -> bool:
     return isinstance(sample.index, pd.DatetimeIndex) and is_intraday(sample.index)
 
 
-def _times_of_day(sample: Sample) -> tuple[list[str], np.ndarray]:
-    """The distinct minutes on the clock, as "09:35", and each row's position among them."""
+def _times_of_day(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct minutes since midnight, and each row's position among them."""
     times = clock_times(sample.index)
-    minutes = (times - midnights(times)) // np.timedelta64(1, "m")
-    distinct, slots = np.unique(minutes, return_inverse=True)
-    return [f"{minute // 60:02}:{minute % 60:02}" for minute in distinct.tolist()], slots
+    return np.unique((times - midnights(times)) // np.timedelta64(1, "m"), return_inverse=True)
+
+
+def _on_clock(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
+
+
+def _time_as_category(minutes: np.ndarray, outlying: str) -> str:
+    """Code for a level per time of day. Too many are binned, apart from the `outlying` one."""
+    width = next(w for w in BIN_MINUTES if len(np.unique(minutes // w)) <= MOST_TIMES)
+    if width == 1:
+        return 'y.index.to_series().dt.strftime("%H:%M")'
+    binned = f"y.index.hour * {60 // width} + y.index.minute // {width}"
+    apart = f'y.index.strftime("%H:%M") == "{outlying}"'
+    return f'pd.Series({binned}, y.index).mask({apart}, -1).astype("category")'
 
 
 def _is_off(ratio: float, tolerance: float) -> bool:

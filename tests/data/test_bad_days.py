@@ -27,7 +27,7 @@ def test_a_split_is_named_in_any_units(ratio, name):
 def test_a_wrong_price_dominates_and_is_no_split():
     prices = np.exp(Y.cumsum())
     prices[DAY] /= 2
-    with pytest.warns(DataWarning, match=f"dominate the fit and forecasts: {DAY}.*2016-06-02"):
+    with pytest.warns(DataWarning, match=f"dwarfs those around it: {DAY}.*2016-06-02"):
         align(archmx.log_returns(prices))
 
 
