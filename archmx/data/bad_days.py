@@ -37,7 +37,7 @@ def check_returns(y: pd.Series) -> None:
     what = "y" if y.name is None else repr(y.name)
     if len(values) >= FEWEST and np.ptp(values) > 0:
         if fault := _not_returns(y) or _not_traded(y):
-            warn(f"{what} {fault}")
+            warn(f"{what} {fault}", key=("not returns", y.name))
             return
         _warn_of_zero_runs(y)
     splits = warn_of_splits(y, what, any_units=True)

@@ -36,7 +36,7 @@ def finding(y, X=None, **options):
         (misfits.time_of_day(0, days=60, bars=13), {}, "at 10:00 is too low"),
         (misfits.zero_returns(0, n=1_000), {"dist": "t"}, 'too high .* dist="normal"'),
         (misfits.broken_peg(0), {}, "two regimes: since 2008-11-03 .* on 2008-11-04"),
-        (misfits.broken_peg(0, band=0.001, after=20), {"estimator": "multiplicative"}, "too few"),
+        (misfits.broken_peg(0, band=0.001, after=50), {"estimator": "multiplicative"}, "too few"),
         (misfits.one_crash(0, n=1_000), {}, 'too high .* 2006-12-04.* dist="t"'),
         (misfits.calming_stock(0), {}, "decay curve"),
         (misfits.earnings_days(0), {}, "too high .* after 'earnings'"),
