@@ -148,18 +148,12 @@ def attempt(case: Case, **options: Any) -> Outcome:
         return Outcome(warning, error, _factor(float(spread[1]) / case.volatility[case.critical]))
     if start := re.search(r"Start the sample on (\S+)\.", warning):
         case = replace(case, y=case.y[start[1] :])
-    if line := re.search(r'known=\["(\w+)"\], after this line: (.*)', warning):
-        case = replace(case, X=run_line(line[2], case.y, case.X), options={"known": [line[1]]})
+    if 'known=["usual_size"]' in warning:
+        usual = case.y.abs().groupby(case.y.index.time).transform("mean")
+        case = replace(case, X=usual.to_frame("usual_size"), options={"known": ["usual_size"]})
     if 'estimator="multiplicative"' in warning:
         options |= {"estimator": "multiplicative"}
     return Outcome(warning, error, _error(_fit(case, options), case))
-
-
-def run_line(line: str, y: pd.Series, X: pd.DataFrame | None) -> pd.DataFrame:
-    """X, after the line of code that a warning of ours offers."""
-    names = {"pd": pd, "y": y, "X": X}
-    exec(line, names)
-    return names["X"]
 
 
 def _fit(case: Case, options: dict[str, Any]) -> FittedModel:
