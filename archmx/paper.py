@@ -28,6 +28,7 @@ from scipy.special import ndtr
 from scipy.stats import false_discovery_control
 
 from archmx.checks import one_of, probability, whole_number
+from archmx.engines.distributions import Family
 from archmx.engines.fixed import M_FLOOR
 from archmx.engines.qmle import QuasiFit, maximise
 from archmx.engines.recursion import Recursion
@@ -127,7 +128,7 @@ def spline_qmle(
     x: np.ndarray,
     groups: Groups,
     knots: int | None,
-    dist: Literal["normal", "t"] = "normal",
+    dist: Family = "normal",
 ) -> tuple[list[BSpline], QuasiFit, dict[str, float]]:
     """The basis B_l of each column of x, (N, d); the likelihood's maximum; and the knots used."""
     n = len(x)
