@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from archmx.paper import anova_statistic, covariate_order, kernel_fits, rice_variance
 from archmx.sample.rows import Sample
 from archmx.studies.replication import SHOCK_VARIANCES, Cell, Draws
-from archmx.studies.specifications import DESIGN_KEYS, FACTORS, Specification, published_counts
+from archmx.studies.specifications import DESIGN_KEYS, FACTORS, FactorLevels, published_counts
 
 SCALES = {  # the variance of each distribution of the shocks
     "main": SHOCK_VARIANCES,
@@ -32,7 +32,7 @@ REPLICATIONS = {
 # With no ARCH term the shocks' scale is only a change of units, so one level stands for all.
 SPECIFICATIONS = [
     specification
-    for specification in map(Specification._make, product(*FACTORS.values()))
+    for specification in map(FactorLevels._make, product(*FACTORS.values()))
     if specification.arch_term != "none" or specification.scale == "main"
 ]
 
@@ -68,7 +68,7 @@ def null_variance(v: np.ndarray, k: int, estimate: str) -> np.ndarray:
     return 2 * (2 * k - 1) / (3 * (k - 1)) * tau_squared
 
 
-def pvalues(wanted: Sequence[Specification], cells: Sequence[Cell], replication: int) -> np.ndarray:
+def pvalues(wanted: Sequence[FactorLevels], cells: Sequence[Cell], replication: int) -> np.ndarray:
     """The ANOVA test's p-values in one batch, of shape (wanted, cells, covariates tested)."""
     n, d, draws = cells[0].n, cells[0].d, Draws(cells[0], replication)
     result = np.empty((len(wanted), len(cells), len(draws.tested)))

@@ -27,10 +27,16 @@ MEAN_FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "kink": np.abs,
 }
 
+# The forecast of unknown covariates. It also uses DECAYS, below.
+RECENT_ROWS = 500  # the past that it looks at; the slowest EWMA has forgotten the rest
+HAR_CEILING = 0.999  # of the sum of its slopes
+KINKS = (0.1, 0.5, 0.9)  # the quantiles of a stated covariate at which its line may bend
+SHRINKAGE = 2.0  # that line counts once it explains this many times what chance would
+
 # The multiplicative model's.
 LEVERAGE_DECAY = 0.8  # of the leverage term's EWMA
 DECAYS = (0.0, 0.7, 0.94)  # of a covariate's EWMAs; in daily data a day, a week and a month
 KNOTS = np.linspace(-2, 2, 6)  # of its nonlinear terms, in standard deviations
 KNOT_WIDTH = 0.5  # how far each of those is rounded off at its knot
 MAX_LOG_FACTOR = 50.0  # keeps exp finite
-TRANSIENT = 0.5  # a dummy with less autocorrelation is forecast as an event, and not as a regime
+TRANSIENT = 0.5  # a dummy with less autocorrelation is simulated as an event, not as a regime

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 import archmx
 from archmx.engines.fixed import LEVERAGE_DECAY
 from archmx.engines.order import GJR_GARCH
+from archmx.estimators.common.protocol import Contrast
 from archmx.estimators.multiplicative.estimate import Multiplicative
 from archmx.sample.rows import lag_arrays
 
@@ -56,7 +57,8 @@ def test_the_variances_are_those_of_a_plain_loop():
     leverage_term, h, loop = 0.0, None, []
     for term, r in zip(terms, sample.returns - model.centre, strict=True):
         h = h or estimate.fitted_variance[0] / np.exp(term)
-        loop.append(h * np.exp(term + model.leverage * leverage_term))
+        levelled = 0.3 * np.tanh(leverage_term / 0.3) if leverage_term > 0 else leverage_term
+        loop.append(h * np.exp(term + model.leverage * levelled))
         z = np.clip(r / np.sqrt(loop[-1]), -4, 4)
         reaction = (alpha + gamma) * model.falls**2 if z < 0 else alpha * model.rises**2
         h = model.omega + (reaction * z**2 + beta) * h
@@ -213,11 +215,12 @@ def test_the_names_of_a_categoricals_levels_change_nothing(spell):
         assert np.asarray(ask(first)) == pytest.approx(np.asarray(ask(second)), rel=1e-4)
 
 
-def test_the_counterfactual_is_the_filters_response():
+def test_the_response_is_the_filters_response():
     y, x = SP500.to_numpy()[-1500:], COVARIATES[["range"]].to_numpy()[-1500:]
     sample = lag_arrays(y, x, lag=1, order=GJR_GARCH, mean="constant")
     estimate, values = Multiplicative.fit(sample), np.quantile(x, [0.1, 0.9])
-    (low, low_for_ever), (high, high_for_ever) = (estimate.counterfactual([0], [v]) for v in values)
+    contrast = Contrast([0], values[:1], values[1:])
+    first = estimate.response(contrast, 1, held=False, confidence=None).ratio[0] ** 2
 
     def last_variance(value, periods):
         covariates = sample.covariates.copy()
@@ -225,11 +228,9 @@ def test_the_counterfactual_is_the_filters_response():
         path = estimate.garch.filter(sample, estimate._logs(covariates))
         return path.variance[-1], np.exp(path.logs[0, -1])
 
-    assert high / low == pytest.approx(
-        last_variance(values[1], 1)[0] / last_variance(values[0], 1)[0]
-    )
+    assert first == pytest.approx(last_variance(values[1], 1)[0] / last_variance(values[0], 1)[0])
     held = last_variance(values[1], 500)[1] / last_variance(values[0], 500)[1]
-    assert high_for_ever / low_for_ever == pytest.approx(held) and held > high / low
+    assert estimate.sustained(contrast) ** 2 == pytest.approx(held) and held > first
 
 
 def test_nu_is_estimated_beside_covariates():
@@ -255,7 +256,7 @@ def test_a_rare_zero_or_negative_range_counts_as_a_stale_quote():
     assert np.log(ratio).abs().quantile(0.99) < 0.2
 
 
-def test_a_long_forecast_fades_into_garchs_and_paths_agree_with_it():
+def test_a_long_forecast_settles_and_paths_agree_with_it():
     model = fit(SP500, COVARIATES[["range"]])
     assert model.forecast(2000).iloc[-1] == pytest.approx(SP500.var(), rel=0.2)
     paths = model.simulate(20, 40_000) - model.mean
@@ -297,3 +298,23 @@ def test_returns_that_are_mostly_zero_keep_their_variance(mean):
     y = garch(3000, 5)[0] * (np.random.default_rng(5).random(3000) < 0.1)
     model = fit(y, autoregression(3000, 0.0, 5), mean=mean)
     assert model.conditional_variance.mean() == pytest.approx(y.var(), rel=0.25)
+
+
+def test_on_weekly_returns_it_does_not_lose_to_garch():
+    weekly = SP500.resample("W-FRI").sum()
+    assert archmx.backtest(weekly, None, "multiplicative", progress=False).gain > -0.02
+
+
+def test_a_short_sample_cannot_claim_a_long_memory():
+    y = garch(100, 0)[0] * np.linspace(4, 1, 100)
+    assert 0.9 < fit(y).persistence <= 0.95 + 1e-9
+
+
+def test_a_wide_range_raises_the_coming_weeks_forecast():
+    size = COVARIATES["range"]
+    model = fit(SP500, size)
+    narrow, wide = (
+        model.forecast(5, history=(SP500, size.mask(size.index == size.index[-1], last)))
+        for last in size.quantile([0.05, 0.95])
+    )
+    assert (wide[1:] > 1.1 * narrow[1:]).all()

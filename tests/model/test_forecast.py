@@ -48,10 +48,10 @@ def test_risk_is_the_tail_of_the_rescaled_history(level):
     scale = np.sqrt(model.forecast(1).iloc[0] / model.conditional_variance)
     losses = -(y.mean() + (y[1:] - y.mean()) * scale)
     limit = model.value_at_risk(level)
-    assert limit == pytest.approx(losses.quantile(1 - level)) and limit > 0
+    assert limit == pytest.approx(np.quantile(losses, 1 - level, method="weibull")) and limit > 0
     assert model.expected_shortfall(level) == pytest.approx(losses[losses >= limit].mean())
 
 
 def test_a_level_beyond_the_sample_warns():
-    with pytest.warns(archmx.DataWarning, match="10000 observations"):
+    with pytest.warns(archmx.DataWarning, match="20000 observations"):
         archmx.fit(y).value_at_risk(1e-4)

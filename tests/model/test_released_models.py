@@ -14,6 +14,8 @@ import pandas as pd
 import pytest
 
 import archmx
+from archmx.model.effects import in_units
+from archmx.model.fitted import process_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::archmx.DataWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -26,9 +28,16 @@ VARIANTS = {
     "kinds": (["kind", "event"], {"known": ["kind"], "dist": "t"}),
 }
 # Format 2's release took a categorical's dummies to be independent, where the level was unknown.
-CORRECTED = {
-    ("model-format-2", "multiplicative-kinds", n) for n in ("forecasts", "risk", "effects")
-}
+CORRECTED = {("model-format-2", "multiplicative-kinds", "effects")}
+# The releases forecast unknown covariates badly. So these answers hold only for the periods whose
+# covariates are all observed, and each variant has this many of them among its first entries.
+OBSERVED = {"none": None, "size": 1, "mean": 1, "kinds": 0}
+
+
+@pytest.fixture(autouse=True)
+def released_quantile(monkeypatch):
+    """The releases' value at risk used NumPy's default quantile, which lies too far in."""
+    monkeypatch.setattr("archmx.model.risk.tail_quantile", np.quantile)
 
 
 def write(folder):
@@ -66,6 +75,19 @@ def data(path):
     return table["y_mean" if variant == "mean" else "y"], table[VARIANTS[variant][0]]
 
 
+def effects(model):
+    """Each curve at the three values where the releases drew it."""
+    estimate = process_of(model).estimate
+    curves = []
+    for column, x in enumerate(estimate.sample.covariates.T):
+        grid = np.unique(x)
+        if len(grid) > 10:
+            is_geometric = model.multiplies and grid[0] >= 0 and grid[-1] > 20 * np.median(grid)
+            grid = (np.geomspace if is_geometric else np.linspace)(grid[0], grid[-1], 3)
+        curves += in_units(estimate, estimate.effect(column, grid)[0]).tolist()
+    return curves
+
+
 def answers(path):
     model, (y, X) = archmx.load(path), data(path)
     future = X[TRAIN:] if model.covariates else None
@@ -76,7 +98,7 @@ def answers(path):
         "forecasts": model.forecast(30).iloc[[0, 1, 4, 29]].tolist(),
         "scenario": model.forecast(15, future).iloc[[0, 4, 14]].tolist(),
         "risk": [model.value_at_risk(0.05), model.value_at_risk(0.05, horizon=3, paths=1000)],
-        "effects": model.effects(points=3)["effect"].tolist(),
+        "effects": effects(model),
     }
 
 
@@ -85,9 +107,8 @@ def check(path):
     for name, values in answers(path).items():
         if (path.parent.name, path.stem, name) in CORRECTED:
             continue
-        # Beyond one period the multiplicative model fits plain GARCH, to a tolerance.
-        refits = path.stem.startswith("multiplicative") and name in ("forecasts", "risk")
-        assert values == pytest.approx(released[name], rel=1e-5 if refits else 1e-9), (path, name)
+        held = slice(OBSERVED[path.stem.split("-")[1]] if name in ("forecasts", "risk") else None)
+        assert values[held] == pytest.approx(released[name][held], rel=1e-9), (path, name)
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -100,7 +121,7 @@ def test_the_corrected_forecast_is_the_mean_over_the_unknown_levels():
     model, (_, X) = archmx.load(path), data(path)
     shares = X["kind"][1:TRAIN].value_counts(normalize=True)
     given = [model.forecast(1, {"kind": [kind], "event": [0.0]}).iloc[0] for kind in shares.index]
-    assert model.forecast(1).iloc[0] == pytest.approx(shares @ given, rel=0.03)
+    assert model.forecast(1).iloc[0] == pytest.approx(shares @ given, rel=0.1)  # 300 rows
 
 
 def test_what_the_format_fixes_is_unchanged():
@@ -122,6 +143,10 @@ def test_what_the_format_fixes_is_unchanged():
         "BACKCAST_DECAY": 0.94,
         "AVERAGING_ROWS": 2000,
         "SLOPE_SPAN": 0.25,
+        "RECENT_ROWS": 500,
+        "HAR_CEILING": 0.999,
+        "KINKS": (0.1, 0.5, 0.9),
+        "SHRINKAGE": 2.0,
         "LEVERAGE_DECAY": 0.8,
         "DECAYS": (0.0, 0.7, 0.94),
         "KNOT_WIDTH": 0.5,

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import archmx
-from archmx.model.fitted import risk_forecast
-from archmx.model.risk import STEP, tracking_factors
+from archmx.model.fitted import process_of, risk_forecast
+from archmx.model.risk import STEP, checked_risk, tracking_factors
 
 y = 100 * archmx.datasets.sp500_sample()[0]
 model = archmx.fit(y, mean="zero")
@@ -30,7 +30,7 @@ def test_risk_over_a_horizon_is_read_off_the_seeded_paths():
     assert paths.shape == (5, 2000) and list(paths.index) == [1, 2, 3, 4, 5]
     assert paths.equals(model.simulate(5, 2000, 3)) and not paths.equals(model.simulate(5, 2000))
     limit = model.value_at_risk(0.05, horizon=5, paths=2000, seed=3)
-    assert limit == pytest.approx(-paths.sum().quantile(0.05))
+    assert limit == pytest.approx(-np.quantile(paths.sum(), 0.05, method="weibull"))
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_tracking_restores_the_coverage_after_the_tail_changes():
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_one_factor_widens_both_measures_at_any_horizon(horizon):
     z, factor = model.std_residuals, 1.0
-    cutoff = z.quantile(0.01)
+    cutoff = np.quantile(z, 0.01, method="weibull")
     for shock in z:
         factor *= np.exp(STEP * ((shock < factor * cutoff) - 0.01))
     assert abs(factor - 1) > 0.02
@@ -128,14 +128,42 @@ def test_the_volatility_is_that_of_the_summed_return():
     volatility = risk_forecast(serial, 0.01, 10).volatility
     assert volatility == pytest.approx(serial.simulate(10, 40_000, seed=1).sum().std(), rel=0.03)
     assert volatility > 1.4 * serial.forecast(10).sum() ** 0.5
-    assert risk_forecast(model, 0.01, 10).volatility == model.forecast(10).sum() ** 0.5
+
+
+def test_a_volatility_and_its_value_at_risk_come_from_the_same_paths():
+    process = process_of(model)
+    day, quarter = (
+        checked_risk(process, process.sample, np.empty((horizon, 0)), 0.01, False)
+        for horizon in (1, 60)
+    )
+    assert day.volatility == pytest.approx(model.forecast().iloc[0] ** 0.5)
+    assert quarter.volatility == pytest.approx(model.simulate(60, 20_000).sum().std(ddof=0))
+
+
+def test_explosive_paths_are_named():
+    student = archmx.fit(y, dist="t")
+    assert student.persistence < 1
+    with pytest.warns(archmx.DataWarning, match="explosive.* 1.003"):
+        student.value_at_risk(horizon=10)
+    with warnings.catch_warnings(action="error"):
+        student.value_at_risk(horizon=2)
+        model.value_at_risk(horizon=60, paths=1000)
+
+
+def test_a_value_at_risk_below_zero_is_not_returned_without_comment():
+    process = process_of(archmx.fit(y[-1000:] + 10))
+    with pytest.warns(archmx.DataWarning, match="value at risk of -.* too small"):
+        risk = checked_risk(
+            process, process.sample, np.empty((1, 0)), 0.01, False, measure="value at risk"
+        )
+    assert "too small" in risk.caveat and "shortfall" not in risk.caveat
 
 
 def test_simple_losses_are_those_of_the_simulated_prices():
     coin = archmx.fit(0.08 * y[-1500:])
     risk = risk_forecast(coin, 0.01, 60)
     losses = 1 - np.exp(coin.simulate(60, 20_000).sum())
-    limit = losses.quantile(0.99)
+    limit = np.quantile(losses, 0.99, method="weibull")
     assert risk.value_at_risk > 1 > limit
     assert risk.simple_losses() == pytest.approx((limit, losses[losses >= limit].mean()), rel=1e-4)
 

@@ -4,10 +4,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from archmx.engines.fixed import AVERAGING_ROWS, M_FLOOR
+from archmx.engines.fixed import AVERAGING_ROWS, M_FLOOR, RECENT_ROWS
 from archmx.engines.qmle import QuasiFit
-from archmx.estimators.common.protocol import Estimate
+from archmx.estimators.common.protocol import Contrast, Estimate, Response
+from archmx.estimators.common.response import Uncertainty, added_response, mean_at
+from archmx.estimators.common.unknown import Scenario
 from archmx.sample.rows import Sample
 from archmx.wording import warn
 
@@ -50,7 +53,8 @@ class ArchM(Estimate):
         return np.sqrt(self._ahead(sample, future, shocks)) * shocks
 
     def _ahead(self, sample: Sample, future: np.ndarray, shocks: np.ndarray | None) -> np.ndarray:
-        m, past = self.expected_m(sample, future), self.variance(sample)
+        m = self.expected_m(sample, future)
+        past = self.variance(sample)
         return sample.recursion(self.backcast).ahead(self.dynamics, past, m, shocks)
 
     def flat_beyond(self, column: int) -> np.ndarray:
@@ -59,34 +63,33 @@ class ArchM(Estimate):
         return np.array([observed.min(), observed.max()])
 
     def expected_m(self, sample: Sample, future: np.ndarray) -> np.ndarray:
-        """Where covariates are unknown, m goes from their last values to its mean over them.
+        """m in each coming period, forecast where covariates are unknown: see `unknown`.
 
-        It moves as an AR(1) with the fitted m's autocorrelation. So the effect of a persistent
-        covariate fades slowly, and that of a return at once. Covariates that are unknown in the
-        same periods fade together.
+        It is m with each unknown covariate held at its latest value, plus the change that is
+        expected from each block of them.
         """
-        periods = np.arange(1, len(future) + 1)[:, None]
-        last_seen = np.maximum.accumulate(np.where(np.isnan(future), 0, periods))
-        latest = np.take_along_axis(np.vstack([sample.covariates[-1], future]), last_seen, axis=0)
-        self._warn_where_flat(latest)
-        held = self.m(latest)
-        m, ages = held.copy(), (periods - last_seen).T
-        for age in {age.tobytes(): age for age in ages if age.any()}.values():
-            rows = age > 0
-            means, rate = self._averaged(latest[rows], (ages == age).all(axis=1))
-            fading = rate ** age[rows]
-            m[rows] = m[rows] - held[rows] + fading * held[rows] + (1 - fading) * means
+        rows = np.vstack([sample.covariates[-RECENT_ROWS:], future])
+        coming = slice(-len(future), None)
+        held = pd.DataFrame(rows).ffill().to_numpy()
+        self._warn_where_flat(held[coming])
+        m = self.m(held[coming])
+        scenario = Scenario(self.sample.covariates, rows, self.fitted_variance)
+        for block in scenario.blocks:
+            unknown = scenario.is_unknown(block)
+            if not unknown.any():
+                continue
+            # Where m has interactions, the others stay as they are when the block is first unknown.
+            own = np.isin(np.arange(rows.shape[1]), block)
+            others = held[unknown.argmax()]
+            series = self.m(np.where(own, held, others))
+            if own.all():
+                fitted = self.fitted_m
+            else:
+                fitted = self.m(np.where(own, self.sample.covariates, others))
+            least = min(fitted.min(), series.min())
+            expected = np.maximum(scenario.filled(block, fitted, series), least)
+            m = m + (expected - series)[coming]
         return np.maximum(m, M_FLOOR)
-
-    def _averaged(self, rows: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, float]:
-        """Each row's mean m as the unknown columns run over the sample, and its autocorrelation."""
-        if unknown.all():
-            return np.full(len(rows), self.fitted_m.mean()), autocorrelation(self.fitted_m)
-        fitted = self.sample.covariates
-        some = fitted[:: 1 + len(fitted) // AVERAGING_ROWS]
-        scenarios, which = np.unique(np.where(unknown, 0, rows), axis=0, return_inverse=True)
-        means = np.array([self.m(np.where(unknown, some, given)).mean() for given in scenarios])
-        return means[which.ravel()], autocorrelation(self.m(np.where(unknown, fitted, fitted[-1])))
 
     def _warn_where_flat(self, rows: np.ndarray) -> None:
         for column, (name, x) in enumerate(zip(self.sample.names, rows.T, strict=True)):
@@ -113,18 +116,26 @@ class ArchM(Estimate):
         curve, typical = np.split(self.m(rows), [len(grid)])
         return curve - typical.mean(), np.full(len(grid), np.nan)
 
-    def counterfactual(self, columns: list[int], values: np.ndarray) -> tuple[float, float]:
+    def response(
+        self, contrast: Contrast, periods: int, held: bool, confidence: float | None
+    ) -> Response:
+        return added_response(self, contrast, periods, held, confidence)
+
+    def sustained(self, contrast: Contrast) -> float:
         """In the long run the variance is m's mean over one less the persistence, which cancels."""
-        covariates = self.sample.covariates.copy()
-        covariates[:, columns] = values
-        m = float(self.m(covariates).mean())
-        return m + float(np.mean(self.fitted_variance - self.fitted_m)), m
+        low, high = mean_at(self.m, self.sample.covariates, contrast)
+        on_floor = min(low, high) < 2 * self.lowest_m
+        return np.nan if on_floor else float(np.sqrt(high / low))
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty | None:
+        """The distribution of the estimates, if the estimator gives one."""
+        return None
+
+    @cached_property
+    def lowest_m(self) -> float:
+        """The floor that the estimator keeps m above."""
+        return M_FLOOR
 
     def notes(self) -> list[str]:
         return [f"Covariates: {', '.join(map(str, self.sample.names)) or 'none'}"]
-
-
-def autocorrelation(series: np.ndarray) -> float:
-    """At the first lag, and at least zero."""
-    centred = series - series.mean()
-    return max(centred[1:] @ centred[:-1], 0.0) / max(centred @ centred, 1e-300)

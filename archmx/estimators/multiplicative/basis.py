@@ -136,6 +136,18 @@ def regressors(basis: np.ndarray) -> np.ndarray:
     return np.vstack([*means, basis[NONLINEAR:]])
 
 
+def ewma_inputs(basis: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """A series for each of the DECAYS, (3, n), whose EWMAs sum to coefficients @ `regressors`."""
+    smoothed = basis[:NONLINEAR]
+    weights, nonlinear = np.split(coefficients, [len(smoothed) * len(DECAYS)])
+    weights = weights.reshape(len(smoothed), len(DECAYS))
+    if len(basis) > 1:
+        weights = weights + weights.mean(axis=1, keepdims=True)
+    inputs = weights.T @ smoothed
+    inputs[0] += nonlinear @ basis[NONLINEAR:]  # the first decay is zero
+    return inputs
+
+
 def _asinh_transform(x: np.ndarray, origin: np.ndarray) -> np.ndarray:
     centre, width, floor = origin
     return np.arcsinh((np.where(x < floor, floor, x) - centre) / width)

@@ -9,13 +9,19 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from archmx.engines.distributions import fit_distribution
-from archmx.engines.fixed import TRANSIENT
+from archmx.engines.fixed import RECENT_ROWS, TRANSIENT
 from archmx.engines.qmle import warn_if_failed
-from archmx.estimators.common.archm import autocorrelation
-from archmx.estimators.common.protocol import Estimate, Parameter
-from archmx.estimators.multiplicative.basis import CovariateTerm, regressors
-from archmx.estimators.multiplicative.fitting import CEILING, OUTLIER, fit_model, robust_mean
+from archmx.estimators.common.protocol import Contrast, Estimate, Parameter, Response
+from archmx.estimators.common.unknown import Scenario, autocorrelations
+from archmx.estimators.multiplicative.basis import CovariateTerm, ewma_inputs, regressors
+from archmx.estimators.multiplicative.fitting import OUTLIER, ceiling, fit_model, robust_mean
 from archmx.estimators.multiplicative.forecasting import Continuation
+from archmx.estimators.multiplicative.response import (
+    Unshrunk,
+    changes_in_regressors,
+    volatility_ratio,
+    with_band,
+)
 from archmx.estimators.multiplicative.variance import Garch, Path, factor
 from archmx.hints import DistName
 from archmx.sample.record import Record, floats, numbers
@@ -76,10 +82,24 @@ class Multiplicative(Estimate):
         variance = (typical * (self.covariance[block, block] @ typical)).sum(axis=0)
         return np.concatenate(self.coefficients)[block] @ typical, np.sqrt(variance.clip(0))
 
-    def counterfactual(self, columns: list[int], values: np.ndarray) -> tuple[float, float]:
-        """g's impulse response and its steady state. Neither changes the shocks, and so h."""
-        logs = self._log_factor(columns, np.tile(values, (1000, 1)))
-        return float(factor(logs[0])), float(factor(logs[-1]))
+    def response(
+        self, contrast: Contrast, periods: int, held: bool, confidence: float | None
+    ) -> Response:
+        changes = changes_in_regressors(self.terms, contrast, periods, held)
+        ratio = volatility_ratio(np.concatenate(self.coefficients) @ changes)
+        if confidence is None:
+            return Response.without_band(ratio)
+        return with_band(ratio, changes, self._unshrunk, confidence)
+
+    def sustained(self, contrast: Contrast) -> float:
+        periods = 1_000  # by when every EWMA has settled
+        return float(self.response(contrast, periods, held=True, confidence=None).ratio[-1])
+
+    @cached_property
+    def _unshrunk(self) -> Unshrunk:
+        coefficients = np.concatenate(self.coefficients)
+        path = self._path(self.sample)
+        return Unshrunk.of(self.sample, self.terms, coefficients, self.garch, path)
 
     @cached_property
     def _blocks(self) -> dict[tuple[int, ...], slice]:
@@ -117,15 +137,28 @@ class Multiplicative(Estimate):
             return self._continuation.fitted
         return self.garch.filter(sample, self._logs(sample.covariates))
 
-    def _future_logs(self, sample: Sample, future: np.ndarray) -> np.ndarray:
-        logs = self._logs(np.vstack([sample.covariates, future]))[:, sample.nobs :]
-        return np.where(np.isnan(future.T[[at[0] for at in self._blocks]]), np.nan, logs)
+    def _coming_logs(self, sample: Sample, future: np.ndarray) -> np.ndarray:
+        """The sum of the f_j in each coming period, forecast where covariates are unknown."""
+        rows = np.vstack([sample.covariates[-RECENT_ROWS:], future])
+        fitted = self._scaled(self.sample.covariates)
+        scenario = Scenario(fitted, self._scaled(rows), self.fitted_variance)
+        return self._continuation.expected_logs(scenario, self._inputs(rows))[-len(future) :]
+
+    def _scaled(self, covariates: np.ndarray) -> np.ndarray:
+        columns = [term.scaled(x) for term, x in zip(self.terms, covariates.T, strict=True)]
+        return np.reshape(columns, covariates.T.shape).T
+
+    def _inputs(self, covariates: np.ndarray) -> np.ndarray:
+        """Each column's `ewma_inputs`: (columns, decays, periods)."""
+        columns = zip(self.terms, self.coefficients, covariates.T, strict=True)
+        return np.array([ewma_inputs(term.along(x), own) for term, own, x in columns])
 
     @cached_property
     def _continuation(self) -> Continuation:
+        covariates = self.sample.covariates
+        fitted = self.garch.filter(self.sample, self._logs(covariates))
         scheduled = np.array([self._is_scheduled(at) for at in self._blocks], dtype=bool)
-        fitted = self.garch.filter(self.sample, self._logs(self.sample.covariates))
-        return Continuation(self.garch, fitted, scheduled)
+        return Continuation(self.garch, fitted, self._inputs(covariates), scheduled)
 
     def _is_scheduled(self, columns: tuple[int, ...]) -> bool:
         """Cycles and passing events follow the calendar, whether or not they were marked known."""
@@ -135,17 +168,25 @@ class Multiplicative(Estimate):
         is_dummy = len(term.projection) == 1
         x = self.sample.covariates[:, columns]
         levels = [*x.T, x.sum(axis=1)]  # the dummies' sum stands for the reference level
-        return is_dummy and max(map(autocorrelation, levels)) < TRANSIENT
+        return is_dummy and all(autocorrelations(level)[1] < TRANSIENT for level in levels)
 
     def variance(self, sample: Sample) -> np.ndarray:
         return self._path(sample).variance
 
     def forecast(self, sample: Sample, future: np.ndarray) -> np.ndarray:
-        return self._continuation.forecast(self._path(sample), self._future_logs(sample, future))
+        return self._continuation.forecast(self._path(sample), self._coming_logs(sample, future))
 
     def simulate(self, sample: Sample, future: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        logs = self._future_logs(sample, future)
-        return np.sqrt(self._continuation.simulate(self._path(sample), logs, shocks)) * shocks
+        continuation = self._continuation
+        past = self._path(sample)
+        logs = self._coming_logs(sample, future)
+        unknown = np.isnan(future[1:, [at[0] for at in self._blocks]]).any(axis=0)
+        if (unknown & ~continuation.scheduled).any():
+            variances = continuation.forecast(past, logs)[:, None]
+            variances = variances * continuation.reaction(past, shocks)
+        else:
+            variances = continuation.simulate(past, logs, shocks)
+        return np.sqrt(variances) * shocks
 
     def parameters(self) -> list[Parameter]:
         omega, *leverage = self.errors[len(self.dynamics) :]
@@ -162,8 +203,11 @@ class Multiplicative(Estimate):
             notes.append(f"Degrees of freedom (0 is no effect): {listed}")
         if self.terms or self.garch.leverage:
             notes.append("The persistence is that of h, once the factor is taken out.")
-        if abs(self.sample.order.persistence_weights @ self.dynamics - CEILING) < 1e-6:
-            notes.append(f"Persistence is at its ceiling of {CEILING}: h is a slowly moving level.")
+        most = ceiling(self.sample.nobs)
+        if abs(self.sample.order.persistence_weights @ self.dynamics - most) < 1e-6:
+            notes.append(
+                f"Persistence is at its ceiling of {most:.3f}: h is a slowly moving level."
+            )
         size = np.abs(self.sample.returns) / np.sqrt(self.fitted_variance)
         if size.max() > OUTLIER:
             day = self.sample.index[[size.argmax()]].astype(str)[0]

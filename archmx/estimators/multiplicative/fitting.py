@@ -27,7 +27,9 @@ from archmx.sample.rows import Sample
 LOSS = Student(10.0)
 LIMIT = 4.0  # of the winsorising, in standard deviations
 OUTLIER = 10.0  # a shock beyond this may be an error in the data, such as a split
+CALMING = 0.3  # the most that the leverage term can be, after a run of gains
 CEILING = 0.995  # of the persistence
+MEMORIES = 5  # the sample must span this many of h's memory, 1 / (1 - persistence)
 START = (0.02, 0.06, 0.93)  # a typical alpha, gamma and beta
 START_QUANTILE = 0.99  # of the squared returns: larger ones do not raise the starting variance
 PERSISTENCE_PRIOR = 2.0  # the weight of the prior for a slow h; see _State.prior
@@ -92,6 +94,19 @@ def fit_model(sample: Sample, terms: list[CovariateTerm]) -> dict[str, Any]:
     }
 
 
+def ceiling(nobs: int) -> float:
+    """The highest persistence. A short sample cannot show that a calm spell will last."""
+    return min(CEILING, 1 - MEMORIES / nobs)
+
+
+def derivatives_at(
+    sample: Sample, design: np.ndarray, coefficients: np.ndarray, garch: Garch, path: Path
+) -> _Derivatives:
+    """At a finished fit, in (alpha, gamma, beta, omega, leverage, `design`'s coefficients)."""
+    theta = np.array([*garch.dynamics, garch.omega - M_FLOOR, garch.leverage, *coefficients])
+    return _State(sample, design, np.eye(len(theta)), theta, garch, path).updated().derivatives()
+
+
 def robust_mean(ratio: np.ndarray) -> float:
     """The mean of z^2. No z counts above OUTLIER, and one beyond twice that counts ever less."""
     return float(np.minimum(ratio, OUTLIER**2 / np.maximum(ratio / (2 * OUTLIER) ** 2, 1)).mean())
@@ -102,8 +117,8 @@ def _start(sample: Sample, terms: list[CovariateTerm]) -> tuple["_State", Blocks
     garch = _typical_garch(sample)
     no_terms = np.empty((0, sample.nobs))
     constant = np.full(sample.nobs, garch.backcast)
-    path = garch.path(sample, no_terms, Winsorised.of(sample.returns, constant, LIMIT))
-    leverage = _leverage_regressor(sample.order, Winsorised.of(sample.returns, path.h, LIMIT))
+    path = garch.path(sample, no_terms, garch.winsorised(sample.returns, constant))
+    leverage = _leverage_regressor(sample.order, garch.winsorised(sample.returns, path.h))
 
     bases = [term.along(x) for term, x in zip(terms, sample.covariates.T, strict=True)]
     design = np.vstack([leverage, *map(regressors, bases)])
@@ -127,8 +142,9 @@ def _typical_garch(sample: Sample) -> Garch:
     largest = np.quantile(squares[squares > 0], START_QUANTILE)
     variance = float(np.minimum(squares, largest).mean())
     dynamics = np.repeat(START / np.maximum(sample.order, 1), sample.order)
+    dynamics *= ceiling(sample.nobs) / CEILING
     omega = variance * (1 - sample.order.persistence_weights @ dynamics)
-    return Garch(dynamics, omega, leverage=0.0, backcast=variance, limit=LIMIT)
+    return Garch(dynamics, omega, leverage=0.0, backcast=variance, limit=LIMIT, calming=CALMING)
 
 
 def _leverage_regressor(order: Order, winsorised: Winsorised) -> np.ndarray:
@@ -168,7 +184,7 @@ class _State:
         backcast; and the outliers' share of the returns' mean.
         """
         returns = self.sample.returns - self.garch.centre
-        winsorised = Winsorised.of(returns, self.path.variance, LIMIT)
+        winsorised = self.garch.winsorised(returns, self.path.variance)
         ratio = self.ratio
         level = robust_mean(ratio)
         consistency = 1 + LOSS.score(ratio / level).mean()
@@ -255,7 +271,7 @@ class _State:
         _, prior_gradient, prior_hessian = self.prior()
         gradient = ridge * self.theta - derivatives.score + prior_gradient
         hessian = derivatives.information + np.diag(ridge) + prior_hessian
-        step = _newton_step(self.sample.order, self.theta, gradient, hessian)
+        step = _newton_step(self.sample, self.theta, gradient, hessian)
         if step is None:
             return self, np.inf
         decrease = -float(gradient @ step)
@@ -292,15 +308,15 @@ class _State:
 
 
 def _newton_step(
-    order: Order, theta: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+    sample: Sample, theta: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
 ) -> np.ndarray | None:
     """Only h's parameters have bounds, so eliminate the others first, by a Schur complement."""
-    own = slice(sum(order) + 1)
+    own = slice(sum(sample.order) + 1)
     others = slice(own.stop, None)
     inverse = scaled_inverse(hessian[others, others])
     cross = hessian[others, own]
     response = inverse @ cross
     free = inverse @ gradient[others]
     reduced = (gradient[own] - free @ cross, hessian[own, own] - cross.T @ response)
-    step = feasible_step(order, theta[own], *reduced, CEILING)
+    step = feasible_step(sample.order, theta[own], *reduced, ceiling(sample.nobs))
     return None if step is None else np.append(step, -free - response @ step)

@@ -1,13 +1,13 @@
 """The model's variance recursion. With returns r and standardised residuals z = r / sigma,
 
     sigma2[t] = h[t] g[t],
-    log g[t]  = f_1[t] + ... + f_d[t] + leverage * EWMA(w)[t - 1],    w = clip(z, -limit, limit),
+    log g[t]  = f_1[t] + ... + f_d[t] + leverage * L(EWMA(w)[t - 1]),  w = clip(z, -limit, limit),
     h[t]      = omega + (alpha + gamma 1[e[t - 1] < 0]) e[t - 1]^2 + beta h[t - 1].
 
-f_j is covariate j's term (see `basis`), and EWMA(w) is the leverage term. h is GJR-GARCH, of any
-order, in the deflated returns e = c w sqrt(h), where c is the constant of `Garch.rescaled`. Without
-winsorising e would be r / sqrt(g), as in Engle and Sokalska (2012); with it, no outlier can spoil
-the recursion. Arrays have n periods, and d covariates.
+f_j is covariate j's term (see `basis`), and L(EWMA(w)) is the leverage term (see `Garch.levelled`).
+h is GJR-GARCH, of any order, in the deflated returns e = c w sqrt(h), where c is the constant of
+`Garch.rescaled`. Without winsorising e would be r / sqrt(g), as in Engle and Sokalska (2012); with
+it, no outlier can spoil the recursion. Arrays have n periods, and d covariates.
 """
 
 from dataclasses import astuple, dataclass, replace
@@ -21,7 +21,7 @@ from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
 
 # The saved keys, in the order of `Garch`'s fields.
-KEYS = ("dynamics", "omega", "leverage", "backcast", "cap", "rises", "falls", "centre")
+KEYS = ("dynamics", "omega", "leverage", "backcast", "cap", "rises", "falls", "centre", "calming")
 
 
 class Winsorised(NamedTuple):
@@ -29,13 +29,7 @@ class Winsorised(NamedTuple):
 
     returns: np.ndarray  # w sigma
     shocks: np.ndarray  # w
-    leverage_term: np.ndarray  # the EWMA of w before each period
-
-    @classmethod
-    def of(cls, returns: np.ndarray, variance: np.ndarray, limit: float) -> "Winsorised":
-        volatility = np.sqrt(variance)
-        shocks = np.clip(returns / volatility, -limit, limit)
-        return cls(shocks * volatility, shocks, lagged(ewma(shocks, LEVERAGE_DECAY), 1, 0.0))
+    leverage_term: np.ndarray  # L of the EWMA of w before each period
 
 
 class Path(NamedTuple):
@@ -60,6 +54,22 @@ class Garch:
     rises: float = 1.0  # see `rescaled`
     falls: float = 1.0
     centre: float = 0.0  # how far outliers moved the returns' mean; it is subtracted from them
+    calming: float = np.nan  # see `levelled`; formats 2 and 3 have none
+
+    def winsorised(self, returns: np.ndarray, variance: np.ndarray) -> Winsorised:
+        volatility = np.sqrt(variance)
+        shocks = np.clip(returns / volatility, -self.limit, self.limit)
+        average = lagged(ewma(shocks, LEVERAGE_DECAY), 1, 0.0)
+        return Winsorised(shocks * volatility, shocks, self.levelled(average))
+
+    def levelled(self, average: np.ndarray) -> np.ndarray:
+        """L: an EWMA of w as it is after falls, and levelling off at `calming` after gains.
+
+        Falls go on raising the variance, but a long run of gains does not go on lowering it.
+        """
+        if np.isnan(self.calming):
+            return average
+        return np.minimum(average, 0) + self.calming * np.tanh(average.clip(0) / self.calming)
 
     def rescaled(self, winsorised: np.ndarray) -> np.ndarray:
         """Times c: `rises` or `falls`, which make each sign bring half of the variance on average.
@@ -90,7 +100,7 @@ class Garch:
         returns = sample.returns - self.centre
         variance = self.backcast * factor(logs.sum(axis=0))
         for _ in range(sample.nobs + 1):
-            path = self.path(sample, logs, Winsorised.of(returns, variance, self.limit))
+            path = self.path(sample, logs, self.winsorised(returns, variance))
             if np.abs(path.variance / variance - 1).max() < 1e-13:
                 break
             variance = path.variance
@@ -101,7 +111,8 @@ class Garch:
 
     @classmethod
     def read(cls, record: Record) -> Self:
-        return cls(floats(record["dynamics"]), *(float(record[key]) for key in KEYS[1:]))
+        record = {"calming": None} | record
+        return cls(floats(record["dynamics"]), *(float(floats(record[key])) for key in KEYS[1:]))
 
 
 def factor(log_factor: np.ndarray) -> np.ndarray:

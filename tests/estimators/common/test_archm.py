@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import archmx
-from archmx.estimators.common.archm import autocorrelation
 from archmx.estimators.linear import Linear
 from archmx.sample.rows import prepare
 
@@ -21,16 +20,17 @@ X = np.column_stack([SLOW, rng.random(1500) < 0.1])
 y = archmx.simulate(lambda x: x @ [1, 6], X, 0.1, seed=rng)
 
 
-@pytest.mark.parametrize("calendar", [[0, 1, 0, 0, 1, 0], [0, 1, 1, np.nan, np.nan, np.nan]])
-def test_known_covariates_act_in_full_while_unknown_ones_fade(calendar):
+def test_known_covariates_act_in_full_while_unknown_ones_are_forecast():
     fitted = Linear.fit(prepare(y, X, lag=1, order=1, mean="zero"))
-    future = np.column_stack([[3.0] + 5 * [np.nan], calendar])
-    expected = future.copy()
-    for path, history in zip(expected.T, fitted.sample.covariates.T, strict=True):
-        for t in np.flatnonzero(np.isnan(path)):
-            path[t] = history.mean() + autocorrelation(history) * (path[t - 1] - history.mean())
-    assert fitted.slopes.min() > 0
-    assert fitted.expected_m(fitted.sample, future) == pytest.approx(fitted.m(expected))
+    slow = [3.0] + 5 * [np.nan]
+    calendar = np.array([0, 1, 0, 0, 1, 0])
+    quiet, busy = (
+        fitted.expected_m(fitted.sample, np.column_stack([slow, events]))
+        for events in (0 * calendar, calendar)
+    )
+    assert busy - quiet == pytest.approx(fitted.slopes[1] * calendar, abs=0.02)
+    assert quiet[0] == pytest.approx(fitted.m(np.array([[3.0, 0]]))[0])
+    assert (fitted.m(np.array([[2.25, 0]])) < quiet).all()
 
 
 @pytest.mark.parametrize(
