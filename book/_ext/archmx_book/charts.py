@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from archmx.notebook import STYLE
 
 INK = "ink"  # the colour of the text: black on paper, and light in dark mode
+BAR_GROUP_WIDTH = 0.8  # of the distance between two ticks
 
 
 @dataclass
@@ -27,7 +28,8 @@ class Series:
     kind: Literal["line", "dashes", "points", "marker", "area", "bars"] = "line"
 
     def __post_init__(self) -> None:
-        self.x, self.y = _short(self.x), _short(self.y)
+        self.x = _rounded(self.x)
+        self.y = _rounded(self.y)
 
 
 @dataclass
@@ -95,17 +97,18 @@ def still(view: View) -> str:
 
 def _draw(ax: Axes, chart: Chart) -> None:
     for place, series in enumerate(chart.series):
-        x, y = series.x, series.y
         style = {"label": series.name, "color": "black" if series.colour == INK else series.colour}
         if series.kind == "bars":
-            width = 0.8 / len(chart.series)
-            ax.bar(np.arange(len(x)) - 0.4 + (place + 0.5) * width, y, width, **style)
-            ax.set_xticks(range(len(x)), x, fontsize=8)
+            ticks = np.arange(len(series.x))
+            width = BAR_GROUP_WIDTH / len(chart.series)
+            offset = (place + 0.5) * width - BAR_GROUP_WIDTH / 2
+            ax.bar(ticks + offset, series.y, width, **style)
+            ax.set_xticks(ticks, series.x, fontsize=8)
         elif series.kind == "area":
-            ax.fill_between(x, y, alpha=0.4, lw=0, **style)
+            ax.fill_between(series.x, series.y, alpha=0.4, lw=0, **style)
         else:
             shape = {"line": "-", "dashes": "--", "points": ".-", "marker": "o"}[series.kind]
-            ax.plot(x, y, shape, ms=7, **style)
+            ax.plot(series.x, series.y, shape, ms=7, **style)
     if chart.log_ticks:
         ax.set_xscale("log")
         ax.set_xticks(chart.log_ticks, [f"{tick:g}" for tick in chart.log_ticks])
@@ -116,7 +119,7 @@ def _draw(ax: Axes, chart: Chart) -> None:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns)
 
 
-def _short(values: ArrayLike) -> list:
+def _rounded(values: ArrayLike) -> list:
     """Three decimals are enough to draw, and keep the page small."""
     array = np.asarray(values)
     return (array.round(3) if array.dtype.kind == "f" else array).tolist()

@@ -68,7 +68,7 @@ def selection() -> Explorer:
 
     def view(d: int, *rest: Any) -> View:
         rows = cells.get_group((d, *rest))
-        covariates = {f"x{i}": f"{i}{'*' * (i in RELEVANT[d])}" for i in range(1, d + 1)}
+        covariates = {f"x{i}": f"{i}*" if i in RELEVANT[d] else f"{i}" for i in range(1, d + 1)}
         agree = rows["reproduced"].dropna()
         verdict = (
             f"The paper prints {len(agree)} numbers for this setting, and ours are within two "

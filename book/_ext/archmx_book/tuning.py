@@ -22,7 +22,8 @@ def bandwidth() -> Explorer:
     X = rng.uniform(size=(1501, 1))
     returns = archmx.simulate(wave, X, alpha=0.2, seed=rng)
     grid = np.linspace(0, 1, 201)[:, None]
-    x, truth = grid[:, 0], wave(grid)
+    x = grid[:, 0]
+    truth = wave(grid)
     curves = {
         h: archmx.fit(returns, X, "kernel", bandwidth=h, mean="zero").m(grid) for h in BANDWIDTHS
     }
@@ -63,12 +64,14 @@ def bandwidth() -> Explorer:
 
 
 def window() -> Explorer:
-    n, samples = 1000, 1000
+    n = 1000
+    samples = 1000
     rng = np.random.default_rng(5)
     x = np.sort(rng.uniform(size=n))
     squared_shocks = rng.standard_normal((samples, n)) ** 2
     effects = {waves: 0.4 * np.sin(2 * np.pi * waves * x) for waves in WAVES}
-    residuals, statistics = {}, {}
+    residuals = {}
+    statistics = {}
     for waves, effect in effects.items():
         squares = (1 + effect) * squared_shocks
         residuals[waves] = squares - squares.mean(axis=1, keepdims=True)  # the null fit: a constant
