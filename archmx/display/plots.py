@@ -76,12 +76,6 @@ def plot_volatility(
     return ax
 
 
-def plot_effects(effects: pd.DataFrame, covariates: pd.DataFrame, multiplies: bool) -> Figure:
-    from archmx.display import effect_plots
-
-    return effect_plots.plot_effects(effects, covariates, multiplies)
-
-
 def plot_backtest(
     forecasts: pd.DataFrame, gains: dict[str, np.ndarray], level: float, verdict: list[str]
 ) -> Figure:

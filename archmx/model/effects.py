@@ -1,7 +1,6 @@
-"""Each covariate's curve, as a table."""
+"""Each covariate's curve, and the size of its effect, as tables."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -9,23 +8,25 @@ from scipy.special import ndtri
 
 from archmx.checks import probability, whole_number
 from archmx.estimators.common.protocol import Estimate
-from archmx.sample.rows import Sample
-
-FEW_VALUES = 10
-SKEWED = 20  # a maximum this many times the median would leave most of an even grid without data
+from archmx.estimators.common.support import curve_values, is_supported, usual_values
+from archmx.model.response import Value, contrast_of
+from archmx.wording import warn
 
 
 def effect_table(estimate: Estimate, confidence: float, points: int) -> pd.DataFrame:
+    """`FittedModel.effects`."""
     width = ndtri((1 + probability("confidence", confidence)) / 2)
-    points, sample = whole_number("points", points, 2), estimate.sample
-    blocks, names = [np.empty((0, 4))], []
+    points = whole_number("points", points, 2)
+    sample = estimate.sample
+    blocks = [np.empty((0, 4))]
+    names = []
     for column, name in enumerate(sample.names):
-        grid = _grid(sample.covariates[:, column], points, estimate.multiplies)
+        observed = sample.covariates[:, column]
+        grid = curve_values(observed, points)
         effect, error = estimate.effect(column, grid)
-        curves = np.column_stack([effect, effect - width * error, effect + width * error])
-        # Half of a log variance is a log volatility.
-        curves = np.exp(curves / 2) if estimate.multiplies else curves * sample.scale**2
-        blocks.append(np.column_stack([grid, curves]))
+        margin = np.where(is_supported(observed, grid), width * error, np.nan)
+        curves = np.column_stack([effect, effect - margin, effect + margin])
+        blocks.append(np.column_stack([grid, in_units(estimate, curves)]))
         names += [name] * len(grid)
     index = pd.Index(names, name="covariate", tupleize_cols=False)
     return pd.DataFrame(np.vstack(blocks), index, ["x", "effect", "lower", "upper"])
@@ -39,44 +40,41 @@ def in_units(estimate: Estimate, effect: np.ndarray) -> np.ndarray:
 
 
 def effect_sizes(estimate: Estimate) -> pd.DataFrame:
-    """Each covariate's calmest and most volatile usual values, and three volatility ratios.
-
-    `ratio` is read off the effect's curve. The other two are of `Estimate.counterfactual`.
-    """
-    rows, groups = [], estimate.sample.groups
-    for columns in groups.values():
-        labels, values = _usual_values(estimate.sample, columns)
-        effect = sum(estimate.effect(j, x)[0] for j, x in zip(columns, values.T, strict=True))
-        if estimate.multiplies:
-            variance = np.exp(effect)
-        else:
-            variance = np.maximum(estimate.fitted_variance.mean() + effect, 1e-8)
-        ends = [variance.argmin(), variance.argmax()]
-        low, high = (
-            [variance[i], *estimate.counterfactual(list(columns), values[i])] for i in ends
-        )
-        rows.append([*(labels[i] for i in ends), *np.sqrt(np.divide(high, low))])
-    index = pd.Index(list(groups), name="covariate", tupleize_cols=False)
-    return pd.DataFrame(
-        rows, index, ["calmest", "most_volatile", "ratio", "next_period", "sustained"]
-    )
-
-
-def _usual_values(sample: Sample, columns: Sequence[int]) -> tuple[list[Any], np.ndarray]:
-    """A covariate's categories or usual values, and for each a row of its columns' values."""
-    if levels := sample.sources[columns[0]].levels:
-        return list(levels), np.eye(len(levels))[:, 1:]
-    observed = sample.covariates[:, columns[0]]
-    grid = np.unique(observed)
-    if len(grid) > FEW_VALUES:
-        grid = np.quantile(observed, np.linspace(0.05, 0.95, 19))
-    return list(grid), grid[:, None]
+    """`FittedModel.effect_sizes`. Its last two columns are the two ends of the held response."""
+    sample = estimate.sample
+    rows = []
+    for name in sample.groups:
+        values, variances = _usual_variances(estimate, name)
+        calmest = values[variances.argmin()]
+        most_volatile = values[variances.argmax()]
+        # Where covariates interact, a curve at the others' medians can fall by more than the mean.
+        ratio = np.sqrt(variances.max() / variances.min()) if variances.min() > 0 else np.nan
+        contrast = contrast_of(sample, name, calmest, most_volatile)
+        next_period = estimate.response(contrast, periods=1, held=True, confidence=None).ratio[0]
+        sustained = estimate.sustained(contrast)
+        if np.isnan(sustained):
+            warn(
+                f"The sustained effect of {name!r} is left out: at its calmest value m is on its "
+                "floor, so the floor would set the ratio. See response(held=True) instead."
+            )
+        rows.append([calmest, most_volatile, ratio, next_period, sustained])
+    index = pd.Index(list(sample.groups), name="covariate", tupleize_cols=False)
+    columns = ["calmest", "most_volatile", "ratio", "next_period", "sustained"]
+    return pd.DataFrame(rows, index, columns)
 
 
-def _grid(observed: np.ndarray, points: int, may_be_logarithmic: bool) -> np.ndarray:
-    values = np.unique(observed)
-    if len(values) <= FEW_VALUES:
-        return values
-    if may_be_logarithmic and values[0] >= 0 and values[-1] > SKEWED * np.median(values):
-        return np.geomspace(values[values > 0][0], values[-1], points)
-    return np.linspace(values[0], values[-1], points)
+def _usual_variances(estimate: Estimate, name: Hashable) -> tuple[list[Value], np.ndarray]:
+    """A covariate's levels or usual values, and the variance that its curve gives at each."""
+    sample = estimate.sample
+    columns = sample.groups[name]
+    values: list[Value] = list(sample.sources[columns[0]].levels)
+    if values:
+        grids = np.eye(len(values))[1:]  # a row for each dummy
+    else:
+        grids = usual_values(sample.covariates[:, columns[0]])[None]
+        values = list(grids[0])
+    effects = [estimate.effect(column, x)[0] for column, x in zip(columns, grids, strict=True)]
+    effect = np.sum(effects, axis=0)
+    if estimate.multiplies:
+        return values, np.exp(effect)
+    return values, estimate.fitted_variance.mean() + effect

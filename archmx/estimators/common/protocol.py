@@ -96,9 +96,6 @@ class Estimate:
         """The limit of the held response: NaN if a bound sets it, and not the data."""
         raise NotImplementedError
 
-    def counterfactual(self, columns: list[int], values: np.ndarray) -> tuple[float, float]:
-        raise NotImplementedError
-
     def variance(self, sample: Sample) -> np.ndarray:
         """One-step variances of any sample, with everything estimated held frozen."""
         raise NotImplementedError

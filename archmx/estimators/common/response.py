@@ -8,8 +8,8 @@ sample's days, follows
 where m[k] is the sample's mean of m, with the covariate set or as observed. The response is the
 square root of the ratio of two such paths. It depends on the estimates only through `Means`.
 
-Powers of phi are far from normal, so the delta method would not do. The band takes the `Means`
-to be normal, and is the quantiles of the responses to draws of them (Krinsky and Robb's method).
+Powers of phi are far from normal, so the delta method would not do. The band is the quantiles of
+the responses to draws of the `Means`, from their estimated distribution.
 """
 
 from collections.abc import Callable
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from archmx.estimators.common.archm import ArchM
 
 DRAWS = 4_096
+LEVELS = 4  # the fields of `Means` after phi
 
 
 class Uncertainty(NamedTuple):
@@ -44,16 +45,16 @@ class Means(NamedTuple):
     """Means over the sample's days. The last axis of each runs over draws."""
 
     phi: np.ndarray  # (lags, draws)
-    inherited: np.ndarray  # the variance less m: what the past contributes
+    variance: np.ndarray
     observed: np.ndarray  # m
     low: np.ndarray  # m, with the covariate at its low value
     high: np.ndarray
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "Means":
-        """From the fields stacked as (lags + 4, draws), moved to where the model allows them."""
-        phi = rows[:-4].clip(0)
-        return cls(phi / phi.sum(axis=0).clip(1), *rows[-4:].clip(M_FLOOR))
+        """From the fields stacked as (lags + LEVELS, draws), kept within their bounds."""
+        phi = rows[:-LEVELS].clip(0)
+        return cls(phi / phi.sum(axis=0).clip(1), *rows[-LEVELS:].clip(M_FLOOR))
 
     def ratios(self, periods: int, held: bool) -> np.ndarray:
         """The response, (periods, draws)."""
@@ -62,8 +63,9 @@ class Means(NamedTuple):
         return np.sqrt(high / low)
 
     def _variances(self, m: np.ndarray, periods: int, held: bool) -> np.ndarray:
-        # The constant past that contributes `inherited`, latest first.
-        past = np.broadcast_to(self.inherited / self.phi.sum(axis=0).clip(M_FLOOR), self.phi.shape)
+        # A constant past, latest first, that hands on as much as the sample's days do.
+        inherited = (self.variance - self.observed).clip(0)
+        past = np.broadcast_to(inherited / self.phi.sum(axis=0).clip(M_FLOOR), self.phi.shape)
         variances = np.empty((periods, len(m)))
         for k in range(periods):
             level = m if held or k == 0 else self.observed
@@ -77,17 +79,16 @@ def added_response(
 ) -> Response:
     """`Estimate.response`, for an m that is added."""
     covariates = estimate.sample.covariates
-    m = estimate.fitted_m.mean()
     phi = _phi_weights(estimate.sample.order) @ estimate.dynamics
-    inherited = estimate.fitted_variance.mean() - m
-    means = np.array([*phi, inherited, m, *mean_at(estimate.m, covariates, contrast)])
+    fitted = [estimate.fitted_variance.mean(), estimate.fitted_m.mean()]
+    means = np.array([*phi, *fitted, *mean_at(estimate.m, covariates, contrast)])
     ratio = Means.of(means[:, None]).ratios(periods, held)[:, 0]
     if confidence is None or (uncertainty := estimate.uncertainty) is None:
         return Response.without_band(ratio)
 
     jacobian = _jacobian(uncertainty, covariates, contrast)
     centre = means + jacobian @ uncertainty.shift
-    draws = _normal_draws(centre, jacobian @ uncertainty.covariance @ jacobian.T)
+    draws = _draws(centre, jacobian @ uncertainty.covariance @ jacobian.T)
     ratios = Means.of(draws).ratios(periods, held)
     lower, upper = np.quantile(ratios, [(1 - confidence) / 2, (1 + confidence) / 2], axis=1)
     return Response.around(ratio, lower, upper)
@@ -141,18 +142,25 @@ def _phi_weights(order: Order) -> np.ndarray:
 
 
 def _jacobian(uncertainty: Uncertainty, covariates: np.ndarray, contrast: Contrast) -> np.ndarray:
-    """The derivatives of the stacked `Means` in theta, (lags + 4, k)."""
+    """The derivatives of the stacked `Means` in theta, (lags + LEVELS, k)."""
     quasi = uncertainty.quasi
     phi = np.pad(_phi_weights(quasi.recursion.order), ((0, 0), (0, len(quasi.coefficients))))
     bases = [quasi.basis.mean(axis=1), *mean_at(uncertainty.basis, covariates, contrast)]
     observed, low, high = np.pad(bases, ((0, 0), (len(quasi.dynamics), 0)))
     variance = quasi.gradient @ quasi.variance / len(quasi.variance)
-    return np.vstack([phi, variance - observed, observed, low, high])
+    return np.vstack([phi, variance, observed, low, high])
 
 
-def _normal_draws(mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """(len(mean), DRAWS), from a fixed Sobol' sequence, so that a band is the same every time."""
+def _draws(centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Stacked `Means`, (lags + LEVELS, DRAWS), from a fixed Sobol' sequence.
+
+    phi is normal. A variance that is estimated too low gets too small an error as well, so the
+    levels are lognormal. Each is shifted by its standard error, as it may be near zero.
+    """
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(values.clip(0)) @ vectors.T
-    uniform = qmc.Sobol(len(mean), seed=0).random(DRAWS)
-    return mean[:, None] + root @ ndtri(uniform).T
+    errors = root @ ndtri(qmc.Sobol(len(centre), seed=0).random(DRAWS)).T
+    levels = slice(-LEVELS, None)
+    shifted = centre[levels].clip(M_FLOOR) + np.linalg.norm(root[levels], axis=1)
+    errors[levels] = shifted[:, None] * np.expm1(errors[levels] / shifted[:, None])
+    return centre[:, None] + errors
