@@ -23,6 +23,7 @@ class Kernel(ArchM):
     """
 
     default_order = ARCH_1
+    interacts = True
     options = ("bandwidth",)
     threaded = True
     lowest_m = KERNEL_FLOOR

@@ -23,6 +23,7 @@ class Spline(ArchM):
     """
 
     default_order = ARCH_1
+    interacts = True
     options = ("knots", "dist")
     without_covariates = "linear"
 
