@@ -1,4 +1,5 @@
 import re
+from html import escape
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,11 +10,18 @@ import archmx
 from archmx.backtesting.arguments import BacktestRules
 from archmx.model.fitted import process_of
 from archmx.report import write_page, write_report
-from archmx.report.evidence import own_backtest
+from archmx.report.answer import out_of_sample
+from archmx.report.evidence import check_backtest, own_backtest
 
 NAME = "<em>a & b</em>"
-X = pd.DataFrame({NAME: np.random.default_rng(0).normal(size=400)})
+X = pd.DataFrame({NAME: np.random.default_rng(0).normal(size=420)})
 y = archmx.simulate(lambda x: 0.3 + x**2, X, seed=1).rename("</title><em>")
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a report's time."""
+    monkeypatch.setattr("archmx.report.page._image", lambda figure, _: plt.close(figure) or "")
 
 
 def page(folder, *results, **options):
@@ -27,23 +35,24 @@ def test_the_page_is_complete_and_self_contained(tmp_path):
     headings = ["The answer", "Selection", "Model", "Effects", "Volatility", "Next period"]
     headings += ["Out of sample", "Diagnostics"]
     assert re.findall("<h2>(.*?)</h2>", html) == headings
-    assert re.findall('(?:src|href)="(.{14})', html) == ["data:image/png"] * 4
+    assert re.findall('(?:src|href)="(.{14})', html) == ["data:image/png"] * 5
     assert "<em>" not in html and "&lt;em&gt;a &amp; b" in html
     assert f"{model.value_at_risk():#.4g}" in html
     assert plt.get_fignums() == open_before
 
 
-def test_no_covariates_and_same_day_covariates(tmp_path):
+def test_no_covariates_and_same_day_covariates(tmp_path, no_pictures):
     assert "has no covariates" in page(tmp_path, archmx.fit(y[:70]))
     html = page(tmp_path, archmx.fit(y, X, "spline", lag=0))
     assert "no forecast" in html and "value at risk" not in html
 
 
-def test_the_answer_comes_first_in_sentences(tmp_path):
+def test_the_answer_comes_first_in_sentences(tmp_path, no_pictures):
     model, trial = archmx.fit(y, X), archmx.backtest(y, X, refit=None)
     answer = page(tmp_path, model, archmx.select(y, X)).split("<h2>")[1]
     assert "helps to predict the volatility" in answer
-    assert f"is {model.effect_sizes()['next_period'].iloc[0]:.2f} times as high" in answer
+    ratio, lower, upper = model.response().iloc[0]
+    assert f"is {ratio:.2f} times as high (95% interval {lower:.2f} to {upper:.2f})" in answer
     assert f"1% chance of losing more than {model.value_at_risk():#.4g}" in answer
     assert "beat GJR-GARCH" in answer and "selection saw those days" in answer
     assert answer.index("The covariates improved the forecasts") < answer.index("beat GJR")
@@ -51,24 +60,26 @@ def test_the_answer_comes_first_in_sentences(tmp_path):
     assert gain == round(trial.gain, 3)
 
 
-def test_a_loss_out_of_sample_is_said_plainly(tmp_path):
+def test_a_loss_out_of_sample_is_said_plainly():
     noise = np.random.default_rng(4).normal(size=3000)
     garch = archmx.simulate(lambda x: 0.02, noise, 0.12, 0.0, 0.87, seed=1)
-    assert "lost to GJR-GARCH" in page(tmp_path, archmx.fit(garch, noise, "linear"))
     wilder = np.append(garch[:1500], 3 * garch[1500:])
-    assert "1% value at risk failed" in page(tmp_path, archmx.fit(wilder, noise, "linear"))
-    tie = archmx.backtest(garch, refit=None)
-    assert "could not be told apart" in page(tmp_path, archmx.fit(garch), backtest=tie)
+    for words, arguments in {
+        "lost to GJR-GARCH": (garch, noise, "linear"),
+        "1% value at risk failed": (wilder, noise, "linear"),
+        "could not be told apart": (garch,),
+    }.items():
+        assert words in out_of_sample(archmx.backtest(*arguments, refit=None), False)
 
 
 @pytest.mark.parametrize("estimator", ["additive", "multiplicative"])
-def test_a_categorical_is_one_sentence(tmp_path, estimator):
-    kind = pd.Series(np.random.default_rng(2).choice(["a", "b", "c"], 3000), name="kind")
+def test_a_categorical_is_compared_by_its_levels(tmp_path, no_pictures, estimator):
+    kind = pd.Series(np.random.default_rng(2).choice(["a", "b", "b", "c"], 3000), name="kind")
     returns = kind.map({"a": 2, "b": 1, "c": 3}) * np.random.default_rng(3).normal(size=3000)
     model = archmx.fit(returns, kind, estimator, known=["kind"])
-    assert model.effect_sizes().loc["kind", "ratio"] == pytest.approx(3, rel=0.1)
     with pytest.warns(archmx.DataWarning, match="has no value for") as caught:
-        assert "when kind is c as when it is b." in page(tmp_path, model)
+        ratios = re.findall(r"at (.) and not b, .*? is (\S+) times", page(tmp_path, model))
+    assert {level: float(ratio) for level, ratio in ratios} == pytest.approx({"a": 2, "c": 3}, 0.1)
     assert [warning.filename for warning in caught] == [__file__]
 
 
@@ -92,6 +103,7 @@ MONTHLY = pd.Series(np.sin(np.arange(36.0)), pd.period_range("2014-10", periods=
         (MIXED, {"estimator": "multiplicative", "known": ["day"], "lag": 2, "dist": "t"}),
         (MIXED, {"mean": "regression", "knots": np.int64(2)}),
         (MIXED[["day"]], {"known": ["day"], "mean": "zero"}),
+        (MIXED.assign(x=DAYS.year > 2016), {"known": ["day"]}),  # x is constant in training
         (MIXED[["x"]], {"estimator": "spline"}),
         (MIXED[["x"]], {"estimator": "kernel", "bandwidth": "cv"}),
         (MONTHLY.rename("m"), {"estimator": "linear", "delay": {"m": "15D"}}),
@@ -102,21 +114,24 @@ def test_the_backtest_is_of_the_very_model_even_once_loaded(tmp_path, covariates
     archmx.fit(returns, covariates, **options).save(tmp_path / "model.json")
     trial = own_backtest(process_of(archmx.load(tmp_path / "model.json")), BacktestRules())
     direct = archmx.backtest(returns, covariates, refit=None, **options)
-    # Restoring y's units rounds its last bit, which a flat likelihood magnifies.
+    check_backtest(direct, process_of(archmx.load(tmp_path / "model.json")))
     pd.testing.assert_frame_equal(trial.forecasts, direct.forecasts, atol=0.01, check_freq=False)
     assert trial.settings == direct.settings and trial.notes == direct.notes
 
 
-def test_a_step_that_doubles_the_volatility_is_reported_as_a_doubling(tmp_path):
+def test_a_step_is_reported_at_once_and_when_held(tmp_path, no_pictures):
     after = pd.Series(1.0 * (np.arange(3000) >= 2400), name="after")
     calm = archmx.simulate(lambda x: np.full(len(x), 9e-6), after, 0.06, 0, 0.85, seed=0)
-    html = page(tmp_path, archmx.fit(calm * (1 + after), after))
+    model = archmx.fit(calm * (1 + after), after)
+    html = page(tmp_path, model)
     assert float(re.search(r"next period&#x27;s volatility is (\S+) times", html)[1]) < 1.3
-    assert float(re.search(r"sustained, .* settles (\S+) times", html)[1]) == pytest.approx(2, 0.15)
+    ratio, lower, upper = model.response(held=True).iloc[-1]
+    assert f"20 periods, the ratio is {ratio:.2f} ({lower:.2f} to {upper:.2f})" in html
+    assert 1.5 < ratio < 2  # on its way to the true doubling
     assert "No covariate varied in training" in html
 
 
-def test_the_command_lines_notes_and_log_returns_are_said(tmp_path):
+def test_the_command_lines_notes_and_log_returns_are_said(tmp_path, no_pictures):
     model = archmx.fit(y / 10, X)
     rules = BacktestRules(adaptive=True)
     write_page(tmp_path / "r.html", model, None, None, True, rules, ["<vix> stayed a level."])
@@ -124,3 +139,49 @@ def test_the_command_lines_notes_and_log_returns_are_said(tmp_path):
     loss = model.value_at_risk(adaptive=True)
     assert "&lt;vix&gt; stayed a level." in answer
     assert f"{loss:.2%}, as a log return" in answer and f"are {1 - np.exp(-loss):.2%} and" in answer
+
+
+def test_the_value_at_risk_quoted_is_the_one_tested(tmp_path, no_pictures):
+    model = archmx.fit(y, X)
+    risk = {"level": 0.025, "horizon": 2, "adaptive": True}
+    html = page(tmp_path, model, backtest=archmx.backtest(y, X, train=380, **risk))
+    assert f"2.5% chance of losing more than {model.value_at_risk(**risk):#.4g}" in html
+    assert "For the 2 periods after" in html and "Its 2.5% value at risk" in html
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"y": y[::-1].set_axis(y.index)}, "its returns differ"),
+        ({"y": -y.rename("short")}, "its returns are of 'short'"),
+        ({"X": None}, "its covariates are none"),
+        ({"X": X.assign(more=X[NAME] ** 3)}, "its covariates are .*, more"),
+        ({"X": X**2}, "other values"),
+        ({"lag": 2}, "another lag"),
+        ({"estimator": "linear"}, "estimator=linear"),
+        ({"order": 1}, r"order=ARCH\(1\)"),
+        ({"mean": "zero"}, "mean=zero"),
+        ({"dist": "t"}, "dist=t"),
+        ({"knots": 2}, "knots=2"),
+    ],
+)
+def test_a_backtest_of_something_else_is_refused(tmp_path, changes, message):
+    other = archmx.backtest(**{"y": y, "X": X, "refit": None} | changes)
+    with pytest.raises(archmx.InputError, match=message):
+        page(tmp_path, archmx.fit(y, X), backtest=other)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_backtest_may_have_other_units_rows_and_candidates(tmp_path, no_pictures):
+    candidates = X.assign(noise=np.random.default_rng(7).normal(size=len(X)))
+    trial = archmx.backtest(100 * y, candidates, select=True, refit=None)
+    html = page(tmp_path, archmx.fit(y[50:], X), archmx.select(y, candidates), backtest=trial)
+    assert "tried out of sample" in html and "flatters" not in html
+
+
+def test_a_failed_self_check_comes_first(tmp_path, no_pictures):
+    rng = np.random.default_rng(3)
+    with pytest.warns(archmx.ArchmxWarning) as caught:
+        model = archmx.fit(rng.normal(size=500) * (rng.random(500) > 0.45), dist="t")
+    first = re.search("<p.*?>(.*?)</p>", page(tmp_path, model), re.DOTALL)[1]
+    assert first == escape(str(caught[-1].message))

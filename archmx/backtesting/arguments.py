@@ -12,7 +12,7 @@ from archmx.checks import one_of, whole_number
 from archmx.errors import InputError
 from archmx.estimators.table import named
 from archmx.hints import MeanName, OrderLike
-from archmx.model.risk import PATHS, checked_horizon
+from archmx.model.risk import checked_horizon
 from archmx.model.specification import Specification
 
 MIN_FORECASTS = 20
@@ -30,7 +30,6 @@ class BacktestRules:
     horizon: int = 1
     level: float = 0.01
     adaptive: bool = False
-    paths: int = PATHS  # behind each value at risk beyond one period
     rivals: Mapping[str, Specification] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -164,6 +164,7 @@ def backtest_aligned(
     longest_order = max((each.order for each in (model, *rules.rivals.values())), key=max)
     scores = []
     used = []
+    misfits = []
     steps = tqdm(windows, "Backtest", delay=PROGRESS_DELAY, leave=False, disable=not progress)
     for begin, end, stop in steps:
         past = data.window(begin, end)
@@ -176,10 +177,12 @@ def backtest_aligned(
         except InputError as error:
             raise InputError(f"{_in_window(past)}: {error}") from error
         used.append([name in names for name in data.covariates])
+        if process.misfit:
+            misfits.append(f"{_in_window(past)}: {process.misfit}")
 
     ends = [end for _, end, _ in windows]
     warn_if_beyond(rules.level, ends[0] - data.first_row(model.order))
-    notes = list(data.notes)
+    notes = [*misfits[:1], *data.notes]
     if data.lag == 0 and not all(source.known for source in data.sources):
         notes.append(NO_FORECAST)
     last_days = data.y.index[[end - 1 for end in ends]]

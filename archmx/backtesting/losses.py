@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, xlogy
+from scipy.stats import binomtest
 
 NESTED_VARIANCE = 0.5  # settled with noise covariates on the indices and stocks of the benchmarks
 ROUNDING = 1e-9  # losses that differ by less are equal
@@ -47,10 +48,14 @@ def _long_run_variance(series: np.ndarray) -> float:
 
 
 def kupiec(breaches: np.ndarray, level: float) -> tuple[float, float]:
-    """Kupiec's likelihood ratio that the booleans (n,) have probability `level`; its p-value."""
+    """Kupiec's likelihood ratio that the booleans (n,) have probability `level`; its p-value.
+
+    That is the exact binomial test's. In a year of days, the chi-squared approximation would
+    reject a correct 1% value at risk twice as often as it should.
+    """
     counts = np.bincount(breaches, minlength=2)
     statistic = max(2 * (_multinomial(counts) - float(counts @ np.log([1 - level, level]))), 0.0)
-    return statistic, float(chdtrc(1, statistic))
+    return statistic, float(binomtest(int(counts[1]), len(breaches), level).pvalue)
 
 
 def christoffersen(breaches: np.ndarray, level: float) -> tuple[float, float]:

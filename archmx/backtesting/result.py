@@ -46,7 +46,8 @@ class Backtest(Displayed):
         model's own form as well as its covariates.
     tests : DataFrame
         The statistic and pvalue of ``Diebold-Mariano`` (two-sided; positive favours the model),
-        and of ``Kupiec`` and ``Christoffersen`` (conditional coverage) for both values at risk.
+        and for both values at risk of ``Kupiec`` (the count of breaches, with its exact binomial
+        p-value) and ``Christoffersen`` (conditional coverage).
         With covariates, ``Diebold-Mariano, covariates`` tests `covariate_gain`. It is one-sided,
         and adds a small constant to the variance, as the two models are nested.
     comparison : DataFrame
@@ -150,7 +151,7 @@ class Backtest(Displayed):
             f"Breaches of the {100 * level:g}% value at risk: {self._breaches('').sum()}, "
             f"benchmark {self._breaches('benchmark_').sum()}, expected {level * self.nobs:.1f}",
         ]
-        if self.settings["select"] or not self.used.to_numpy().all():
+        if not self.used.empty and (self.settings["select"] or not self.used.to_numpy().all()):
             counts = ", ".join(f"{name} {count}" for name, count in self.used.sum().items())
             notes.append(f"Fits that used each covariate, of {len(self.used)}: {counts}")
         if self.rivals:

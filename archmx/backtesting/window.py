@@ -15,10 +15,11 @@ from archmx.backtesting.losses import qlike
 from archmx.backtesting.proxy import in_place_of_squares
 from archmx.engines.order import GJR_GARCH
 from archmx.model.process import Process
-from archmx.model.risk import simulate_risk, tracking_factors
+from archmx.model.risk import simulate_risk, tail_quantile, tracking_factors
 from archmx.model.specification import Specification
 from archmx.sample.alignment import Aligned
 from archmx.sample.history import frozen_window
+from archmx.sample.rows import Sample
 
 
 class BlockForecasts(NamedTuple):
@@ -70,8 +71,8 @@ def _every_model(
         if model.mean != "regression":
             return fit_and_forecast(other, seen.keep([]))
         # The covariates stay in the mean, so this model gets what the mean leaves.
-        rows = seen.keep([]).window(len(seen.y) - len(residuals), len(seen.y))
-        forecast = fit_and_forecast(replace(other, mean="zero"), replace(rows, y=residuals))
+        rest = seen.keep([]).with_returns(residuals)
+        forecast = fit_and_forecast(replace(other, mean="zero"), rest)
         return forecast._replace(quantile=own.widening * forecast.quantile)
 
     benchmark = Specification.of("additive", order=GJR_GARCH, dist=model.options["dist"])
@@ -106,7 +107,7 @@ def _one_step(process: Process, seen: Aligned, new: int, rules: BacktestRules) -
     sample = frozen_window(process.sample, seen)
     means = process.means(sample)
     volatility = np.sqrt(process.variances(sample))
-    quantile = np.quantile(process.shocks, rules.level)
+    quantile = tail_quantile(process.shocks, rules.level)
     if rules.adaptive:
         shocks = (sample.returns - means) / volatility
         quantile = quantile * tracking_factors(shocks, quantile, rules.level)[:-1]
@@ -121,29 +122,29 @@ def _several_steps(
     process: Process, seen: Aligned, new: int, rules: BacktestRules
 ) -> BlockForecasts:
     """The model's own forecast and simulated risk, from the last row before each block."""
-    horizon = rules.horizon
-    entering = frozen_window(process.sample, seen).covariates[-new:]
-    owners = [seen.covariates.index(source.name) for source in process.sample.sources]
-    no_shocks = np.zeros((horizon, 1))
     rows = []
-    for start in range(0, new, horizon):
-        origin = len(seen.y) - new + start
-        sample = frozen_window(process.sample, seen.window(0, origin))
-        is_certain = _foreseen(seen, origin, horizon)[:, owners]
-        future = np.where(is_certain, entering[start : start + horizon], np.nan)
-
-        mean = np.sum(sample.centre + sample.scale * process.paths(sample, future, no_shocks))
+    for origin in range(len(seen.y) - new, len(seen.y), rules.horizon):
+        sample, future = forecast_origin(process, seen, origin, rules.horizon)
         variance = sample.scale**2 * process.forecast(sample, future).sum()
-        risk = simulate_risk(process, sample, future, rules.level, rules.adaptive, rules.paths)
-        widening = risk.volatility / np.sqrt(variance) if process.mean and process.mean.size else 1
+        risk = simulate_risk(process, sample, future, rules.level, rules.adaptive)
+        mean = rules.horizon * sample.centre
+        widening = 1.0
+        if process.mean and process.mean.size:
+            no_shocks = np.zeros((rules.horizon, 1))
+            mean += sample.scale * process.paths(sample, future, no_shocks).sum()
+            widening = risk.volatility / np.sqrt(variance)
         rows.append((mean, variance, -risk.value_at_risk - mean, widening))
     return BlockForecasts(*np.transpose(rows))
 
 
-def _foreseen(data: Aligned, end: int, horizon: int) -> np.ndarray:
-    """Which coming values were certain at the close of row `end` - 1: (horizon, covariates)."""
-    known = np.array([source.known for source in data.sources], dtype=bool)
-    return known | (np.arange(horizon)[:, None] < data.lag)
+def forecast_origin(
+    process: Process, data: Aligned, rows: int, horizon: int
+) -> tuple[Sample, np.ndarray]:
+    """The first `rows` of the data as a sample, and the coming covariates as then known."""
+    sample = frozen_window(process.sample, data.window(0, rows))
+    entering = frozen_window(process.sample, data.window(0, rows + horizon)).covariates[-horizon:]
+    is_certain = sample.known | (np.arange(horizon)[:, None] < data.lag)
+    return sample, np.where(is_certain, entering, np.nan)
 
 
 def _block_sums(values: np.ndarray, horizon: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import Annotated, Any, cast
 
 from typer import Argument, Exit, Option, Typer
 
@@ -14,9 +14,6 @@ from archmx.cli.options import option, with_groups
 from archmx.errors import InputError
 from archmx.wording import day
 from archmx.writing import csv_text
-
-if TYPE_CHECKING:
-    from archmx.hints import Scheme
 
 app = Typer(
     add_completion=False,
@@ -136,8 +133,9 @@ def fit(
 ) -> None:
     """Select, fit, and forecast tomorrow's volatility and risk.
 
-    With a single series the default model is plain GJR-GARCH. --output and --plot hold the fitted
-    volatility; as JSON, --output also has the parameters and the forecast.
+    It first gives the volatility's response to each covariate. With a single series the default
+    model is plain GJR-GARCH. --output and --plot hold the fitted volatility; as JSON, --output
+    also has the parameters, the responses and the forecast.
     """
     from archmx.backtesting.arguments import BacktestRules
     from archmx.cli.inputs import read_inputs
@@ -145,6 +143,7 @@ def fit(
     from archmx.model.risk import tail_probability
     from archmx.model.specification import Specification, select_then_fit
     from archmx.report import write_page
+    from archmx.report.responses import findings, response_panel
 
     out.check_destinations(data.files, output=output, plot=plot, report=report, save=save)
     level = tail_probability(fitting.var_level, "--var-level")
@@ -158,12 +157,16 @@ def fit(
         )
         fitted = FittedModel(process)
 
-    out.show(inputs, warned, selection, fitted)
+    found = findings(fitted)
+    response = response_panel(found, selection is not None) if found else None
+    out.show(inputs, warned, response, selection, fitted)
     if save is not None:
         fitted.save(save)
     risk = out.coming_risk(fitted, rules, inputs.from_prices)
     print(f"\n{out.risk_text(risk)}")
-    out.write_fit(output, fitted, **inputs.facts, forecast=risk)
+    responses = {str(finding.label): finding.record() for finding in found}
+    facts = {"forecast": risk, "response": responses, "misfit": process.misfit}
+    out.write_fit(output, fitted, **inputs.facts, **facts)
     out.write_plot(plot, fitted.plot_volatility)
     if report is not None:
         write_page(report, fitted, selection, None, inputs.from_prices, rules, inputs.notes)
@@ -216,7 +219,7 @@ def backtest(
             lag=model.lag,
             train=train,
             refit=refit or None,
-            scheme=cast("Scheme", scheme),
+            scheme=cast(Any, scheme),
             level=fitting.var_level,
             adaptive=fitting.adaptive,
             rivals=opt.split_names(rivals),
@@ -279,4 +282,4 @@ def reproduce(
     """
     from archmx.studies import reproduce as run_studies
 
-    print(run_studies(preset, output, workers=workers, scheduler=scheduler))
+    print(run_studies(cast(Any, preset), output, workers=workers, scheduler=scheduler))

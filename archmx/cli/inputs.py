@@ -10,7 +10,7 @@ import pandas as pd
 from archmx.calendars.periods import as_periods, date_span
 from archmx.cli.options import Data, parse_pairs, split_names
 from archmx.cli.series import reverts, to_returns, warn_if_level
-from archmx.data.files.reader import read_bars, read_prices
+from archmx.data.files.reader import Source, read_bars, read_with_sources
 from archmx.data.ranges import range_variance
 from archmx.data.returns import check_names, log_returns, shared_days
 from archmx.errors import InputError
@@ -21,6 +21,7 @@ RETURNS = "log returns"
 LEVELS = "levels"
 AS_GIVEN = "given"
 RANGE = "range"
+MOST_NAMES = 12  # to list, of the columns that keep their names
 
 
 class Inputs(NamedTuple):
@@ -32,6 +33,7 @@ class Inputs(NamedTuple):
     forms: dict[Hashable, str]  # RETURNS, LEVELS or AS_GIVEN, for each series
     reverting: list[str]  # covariates taken as returns, whose levels revert to their means
     proxy: pd.Series | None
+    sources: dict[str, Source]  # the file and column of each series that was read
 
     def timing(self, names: Iterable[Hashable]) -> dict[str, Any]:
         """`known` and `delay`, for these covariates."""
@@ -53,12 +55,16 @@ class Inputs(NamedTuple):
     @property
     def facts(self) -> dict[str, Any]:
         """What was read, for the JSON output."""
-        return {"target": self.y.name, "series": self.forms, "labels": self.labels}
+        columns = {name: source._asdict() for name, source in self.sources.items()}
+        facts = {"target": self.y.name, "series": self.forms, "labels": self.labels}
+        return facts | {"columns": columns}
 
     @property
     def notes(self) -> list[str]:
         """What was read, in sentences for the terminal and the report."""
-        notes = [f"Used as {form}: {names}." for form, names in _by_value(self.forms).items()]
+        notes = _columns_read(self.sources)
+        for form, names in _by_value(self.forms).items():
+            notes.append(f"Used as {form}: {names}.")
         for side, names in _by_value(self.labels).items():
             notes.append(f"Labels {side} their periods: {names}.")
         if self.proxy is not None:
@@ -74,7 +80,7 @@ class Inputs(NamedTuple):
 
 def read_inputs(data: Data, proxy: str | None = None) -> Inputs:
     """Columns known in advance are never converted or cut, so that later rows serve a forecast."""
-    table = read_prices(*data.files, **data.reading)
+    table, sources = read_with_sources(data.files, **data.reading)
     target = table.columns[0] if data.target is None else data.target
     check_names(table, "--", target=[target])
     delay = parse_pairs(data.delay, "--delay", "cpi=15D")
@@ -120,8 +126,8 @@ def read_inputs(data: Data, proxy: str | None = None) -> Inputs:
     reverting = [name for name in priced if name != target and reverts(prices[name])]
     y = X.pop(target).dropna()
     if target in levels:
-        warn_if_level(y, data, is_alone=table.shape[1] == 1)
-    return Inputs(y, X, known, delay, labels, forms, reverting, measure)
+        warn_if_level(y, data)
+    return Inputs(y, X, known, delay, labels, forms, reverting, measure, sources)
 
 
 def _in_period(prices: pd.DataFrame, data: Data) -> pd.DataFrame:
@@ -154,6 +160,23 @@ def _bars(data: Data, target: str) -> pd.DataFrame:
             with suppress(InputError):
                 return read_bars(path, series=target, **options)
         raise
+
+
+def _columns_read(sources: dict[str, Source]) -> list[str]:
+    """A sentence for each file: which of its columns became which series."""
+    renamed: dict[str, list[str]] = {source.file: [] for source in sources.values()}
+    kept: dict[str, list[str]] = {file: [] for file in renamed}
+    for name, source in sources.items():
+        if source.column == name:
+            kept[source.file].append(name)
+        else:
+            column = f"column {source.column!r}" if source.column else "its dates"
+            renamed[source.file].append(f"{column} as {name}")
+    for file, names in kept.items():
+        if names:
+            columns = "column" if len(names) == 1 else "columns"
+            renamed[file].append(f"{columns} {listed(names, MOST_NAMES)}")
+    return [f"Read from {file}: {', '.join(columns)}." for file, columns in renamed.items()]
 
 
 def _by_value(facts: dict[Any, str]) -> dict[str, str]:

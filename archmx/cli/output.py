@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from archmx.display.panels import Displayed, Panel
 from archmx.errors import InputError
 from archmx.wording import Notice, collected, day, warn
 from archmx.writing import csv_text, write_file
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from archmx.backtesting.arguments import BacktestRules
     from archmx.backtesting.result import Backtest
     from archmx.cli.inputs import Inputs
-    from archmx.display.panels import Displayed
     from archmx.inference.results import Selection
     from archmx.model.fitted import FittedModel
 
@@ -43,13 +43,13 @@ def recorded_warnings() -> Iterator[list[Notice]]:
             warn(*notice)
 
 
-def show(inputs: Inputs, warned: Sequence[Notice], *results: Displayed | None) -> None:
+def show(inputs: Inputs, warned: Sequence[Notice], *results: Displayed | Panel | None) -> None:
     """Print what was read and then each result, less the notes that repeat a warning or a note."""
     print(f"Target: {inputs.y.name}", *inputs.notes, sep="\n")
     shown = {notice.message for notice in warned}
     for result in results:
         if result is not None:
-            panel = result.panel()
+            panel = result if isinstance(result, Panel) else result.panel()
             notes = [note for note in panel.notes if note not in shown]
             print(f"\n{replace(panel, notes=notes)}")
             shown.update(notes)
@@ -102,6 +102,7 @@ def write_fit(path: Path | None, model: FittedModel, **facts: Any) -> None:
 
 def write_backtest(path: Path | None, result: Backtest, **facts: Any) -> None:
     facts |= {key: getattr(result, key) for key in ("nobs", "settings", "covariate_gain", "gain")}
+    facts["notes"] = list(result.notes)
     if path is not None:  # the comparison takes a bootstrap
         facts |= {key: getattr(result, key).to_dict("index") for key in ("tests", "comparison")}
     write_table(path, result.forecasts, "backtest", **facts)

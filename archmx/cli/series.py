@@ -1,7 +1,5 @@
 """Prices as returns on the target's calendar, and advice where a series seems in the wrong form."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 
@@ -55,7 +53,7 @@ def reverts(prices: pd.Series) -> bool:
     return bool(r * np.sqrt(len(level) - 3) < DICKEY_FULLER * np.sqrt(1 - r**2))
 
 
-def warn_if_level(y: pd.Series, data: Data, is_alone: bool) -> None:
+def warn_if_level(y: pd.Series, data: Data) -> None:
     """Say how to pass the differences of a target that was named in --levels.
 
     It may hold returns already. Those are smaller than their changes, and a level is larger.
@@ -66,13 +64,13 @@ def warn_if_level(y: pd.Series, data: Data, is_alone: bool) -> None:
     arguments += [
         f"{key}={value!r}" for key, value in data.reading.items() if value not in ([], None)
     ]
-    flags = "--returns" if is_alone else f"--levels {shlex.quote(str(y.name))}"
     warn(
         f"--levels makes the level of {y.name!r} the return to be modelled, so the results "
         "describe no change in it. Model a rate, a spread or a price that goes negative by its "
-        f"differences: write them as below, and run this on differences.csv with {flags}.\n"
+        "differences. Write them in Python as below, and add to this command: "
+        "changes.csv --target changes --levels changes\n"
         "    import archmx\n"
-        f"    table = archmx.read_prices({', '.join(arguments)})\n"
-        f"    table[{y.name!r}] = table[{y.name!r}].dropna().diff()\n"
-        "    table.dropna(how='all').to_csv('differences.csv')"
+        f"    level = archmx.read_prices({', '.join(arguments)})[{y.name!r}].dropna()\n"
+        "    level.diff().dropna().rename('Close').to_csv('changes.csv')",
+        key=("not returns", y.name),  # so the library's advice, on prices, is not added
     )

@@ -85,6 +85,8 @@ def fit(
     -----
     ConvergenceWarning
         If the optimiser stops short of an optimum.
+    ArchmxWarning
+        If the fit fails its self-check. The warning says what is off, and what to try.
 
     References
     ----------

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from archmx.checks import one_of
 from archmx.engines.order import Order
-from archmx.errors import InputError
+from archmx.errors import ArchmxWarning, InputError
 from archmx.estimators.table import UNSET, check_options, named
 from archmx.hints import MeanName, OrderLike
 from archmx.inference.methods import Method
@@ -19,6 +19,7 @@ from archmx.inference.selection import select_aligned
 from archmx.model.process import Process
 from archmx.sample.alignment import Aligned
 from archmx.sample.rows import MEANS, as_order, sample_of
+from archmx.wording import warn
 
 Options = dict[str, Any]
 
@@ -84,7 +85,8 @@ def select_then_fit(
     """The selection, if `model` asks for one and there are covariates, and the fit that follows.
 
     The fit has the selection's rows, unless `realign` is given. That aligns y with the named
-    covariates alone, which wins back any rows that a rejected one cost.
+    covariates alone, which wins back any rows that a rejected one cost. A fit that fails its
+    self-check gets a warning.
     """
     selection = None
     if model.select is not None and data.covariates:
@@ -93,7 +95,10 @@ def select_then_fit(
         test = Method(rule.pop("method", "score"), **tuning)
         selection = select_aligned(data, test, progress=progress, **rule)
         data = (realign or data.keep)(selection.selected)
-    return selection, model.fit(data)
+    process = model.fit(data)
+    if process.misfit:
+        warn(process.misfit, ArchmxWarning, key="misfit")
+    return selection, process
 
 
 def _select_arguments(

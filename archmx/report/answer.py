@@ -1,6 +1,4 @@
-"""A model's findings in plain sentences, for the report and the command line."""
-
-from typing import Any
+"""A model's findings in plain sentences."""
 
 from archmx.backtesting.result import SIGNIFICANCE, Backtest, covariate_verdict
 from archmx.display.panels import format_pvalue
@@ -27,23 +25,6 @@ def drivers(model: FittedModel, selection: Selection | None) -> str:
         f"Of {counted(len(selection.table), 'covariate')} tested, {found} {verb} to predict "
         f"{subject} beyond its own past, at an error rate of "
         f"{100 * selection.settings['fdr']:g}%. {caution}"
-    )
-
-
-def responses(model: FittedModel) -> list[str]:
-    sizes = model.effect_sizes().sort_values("ratio", ascending=False)
-    return list(map(_size_sentence, sizes.itertuples()))
-
-
-def _size_sentence(size: Any) -> str:
-    if max(abs(size.next_period - 1), abs(size.sustained - 1)) < 0.005:
-        return f"{size.Index} makes no visible difference."
-    ends = size.calmest, size.most_volatile
-    low, high = (value if isinstance(value, str) else f"{value:.3g}" for value in ends)
-    return (
-        f"The next period's volatility is {size.next_period:.2f} times as high when {size.Index} "
-        f"is {high} as when it is {low}. If that difference is sustained, the volatility settles "
-        f"{size.sustained:.2f} times as high."
     )
 
 

@@ -1,7 +1,6 @@
 """The backtest that goes with a model: its own, made here, or the user's, once it is checked."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,6 @@ from archmx.estimators.table import UNSET
 from archmx.model.process import Process
 from archmx.model.specification import Specification
 from archmx.sample.alignment import Aligned
-from archmx.sample.rows import Sample
-from archmx.sample.sources import distinct
 from archmx.wording import collected, listed, warn
 
 SAME_DATA = 0.999  # a correlation that allows for other units, rounding, and a revised day or two
@@ -26,7 +23,7 @@ FEWEST_SHARED_ROWS = 10  # from which a correlation says anything
 def own_backtest(process: Process, rules: BacktestRules) -> Backtest:
     """The model's specification, fitted again on the first half of its own data and frozen."""
     with collected() as notices:
-        result = backtest_aligned(Specification.behind(process), _as_aligned(process.sample), rules)
+        result = backtest_aligned(Specification.behind(process), process.sample.data, rules)
     for notice in notices:
         if notice.category is ConvergenceWarning:  # the fit itself has warned of its data
             warn(*notice)
@@ -39,7 +36,7 @@ def check_backtest(result: Backtest, process: Process) -> None:
         raise InputError(f"backtest must be what archmx.backtest returned; got {result!r}.")
     if result.specification is None or result.data is None:
         return
-    data = _as_aligned(process.sample)
+    data = process.sample.data
     difference = (
         _other_series(result.data, data)
         or _other_options(result.specification, process)
@@ -102,7 +99,8 @@ def _entering(data: Aligned, name: Hashable) -> pd.Series:
 
 
 def _labelled(data: Aligned, values: pd.Series | np.ndarray) -> pd.Series:
-    return pd.Series(np.asarray(values), as_keys(data.y.index, "y"))
+    rows = ~data.y.index.duplicated(keep="last")  # formats 1 to 3 did not label the presample
+    return pd.Series(np.asarray(values)[rows], as_keys(data.y.index[rows], "y"))
 
 
 def _values_agree(one: pd.Series, other: pd.Series) -> bool | None:
@@ -116,17 +114,3 @@ def _values_agree(one: pd.Series, other: pd.Series) -> bool | None:
     if is_numeric and one.nunique() > 1 and other.nunique() > 1:
         return bool(np.corrcoef(one, other)[0, 1] > SAME_DATA)
     return bool(np.mean(one.to_numpy() == other.to_numpy()) > SAME_DATA)
-
-
-def _as_aligned(sample: Sample) -> Aligned:
-    """The inverse of `sample_of`. The presample kept no labels or covariates, and needs none."""
-    first, columns = len(sample.presample), np.vstack([sample.covariates, sample.pending])
-    # A categorical's dummies add up to its codes.
-    columns = columns * [source.level or 1 for source in sample.sources]
-    entering = np.full((first + len(columns), len(sample.groups)), np.nan)
-    for j, group in enumerate(sample.groups.values()):
-        entering[first:, j] = columns[:, group].sum(axis=1)
-    y = sample.centre + sample.scale * np.append(sample.presample, sample.returns)
-    labels = sample.index[np.arange(-first, sample.nobs).clip(0)]
-    sources = tuple(replace(source, level=0) for source in distinct(sample.sources))
-    return Aligned(pd.Series(y, labels), entering, sources, sample.lag)

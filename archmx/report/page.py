@@ -14,9 +14,11 @@ from archmx.display.panels import NO_FORECAST, Panel, format_tests
 from archmx.errors import InputError
 from archmx.inference.results import Selection
 from archmx.model.fitted import FittedModel, process_of, risk_forecast
+from archmx.model.risk import TAIL_OUTCOMES
 from archmx.report import answer
 from archmx.report.evidence import check_backtest, own_backtest
-from archmx.wording import once
+from archmx.report.responses import caveats, findings
+from archmx.wording import collected, once
 from archmx.writing import write_file
 
 STYLE = """
@@ -28,6 +30,7 @@ img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 0.2rem 0.8rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
 tbody th { text-align: left; font-weight: normal }
+.misfit { padding: 0.6rem 0.9rem; border-left: 4px solid #d55e00; background: #fdf1e8 }
 footer { margin-top: 2.5rem; color: #666; font-size: 0.85rem }
 """
 LEVELS = (0.05, 0.01)  # of the value at risk, where the sample is long enough to show them
@@ -93,14 +96,16 @@ def write_page(
     """
     backtest, verdict = _out_of_sample(model, selection, backtest, rules)
     risk_sentences, risk_table = _coming_risk(model, rules, as_percent)
+    found = findings(model)
     paragraphs = [
         answer.drivers(model, selection),
-        *answer.responses(model),
-        *notes,
-        verdict,
+        *(finding.sentences() for finding in found),
+        " ".join(caveats(found, selection is not None)),
         risk_sentences,
+        verdict,
+        " ".join(notes),
     ]
-    sections = {"The answer": "".join(f"<p>{escape(text)}</p>" for text in paragraphs)}
+    sections = {"The answer": _misfit(model) + _paragraphs(paragraphs)}
     if selection is not None:
         chart = _image(selection.plot().figure, "Adjusted p-value of each covariate")
         sections["Selection"] = selection._repr_html_() + chart
@@ -128,6 +133,15 @@ def _document(title: str, sections: dict[str, str]) -> str:
         f"<title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n"
         f"{body}\n<footer>Made with archmx {__version__}.</footer>\n</body>\n</html>\n"
     )
+
+
+def _paragraphs(texts: Sequence[str]) -> str:
+    return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
+
+
+def _misfit(model: FittedModel) -> str:
+    misfit = process_of(model).misfit
+    return f'<p class="misfit">{escape(misfit)}</p>' if misfit else ""
 
 
 def _out_of_sample(
@@ -169,12 +183,15 @@ def _coming_risk(model: FittedModel, rules: BacktestRules, as_percent: bool) -> 
 
 
 def _levels_shown(model: FittedModel) -> list[float]:
-    return [level for level in LEVELS if level * model.nobs >= 1]
+    return [level for level in LEVELS if level * model.nobs >= TAIL_OUTCOMES]
 
 
 def _effects(model: FittedModel, selected: bool) -> str:
     if not model.covariates:
         return "<p>The model has no covariates.</p>"
+    with collected():  # the answer says why a band is missing
+        response = _image(model.plot_response(), "Response of the volatility to each covariate")
+    response += "<p>The response to one period at the high value, and not the low one.</p>"
     if model.multiplies:
         caption = "Each curve counts a value together with the past that usually goes with it."
     else:
@@ -186,7 +203,7 @@ def _effects(model: FittedModel, selected: bool) -> str:
             caption += " They do not allow for the selection."
     else:
         caption += " Other covariates are held at their medians."
-    return _image(model.plot_effects(), "Effect of each covariate") + f"<p>{caption}</p>"
+    return response + _image(model.plot_effects(), "Effect of each covariate") + f"<p>{caption}</p>"
 
 
 def _diagnostics(model: FittedModel) -> str:

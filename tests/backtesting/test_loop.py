@@ -94,6 +94,18 @@ def test_a_warning_is_given_once_for_all_windows():
     assert [warning.filename for warning in caught] == [__file__]
 
 
+def test_a_failed_self_check_is_said_once_and_kept():
+    rng = np.random.default_rng(3)
+    illiquid = pd.Series(rng.normal(size=1000) * (rng.random(1000) > 0.45), X.index)
+    with pytest.warns(archmx.ArchmxWarning) as alone:
+        archmx.fit(illiquid[:500], dist="t")
+    with pytest.warns(archmx.ArchmxWarning) as caught:
+        result = archmx.backtest(illiquid, dist="t", rivals=["linear"])
+    words = f"In the training window that ends at 2021-11-30: {alone[-1].message}"
+    assert [str(each.message) for each in caught if 'dist="normal"' in str(each.message)] == [words]
+    assert result.notes == [words]
+
+
 def test_a_dummy_joins_once_it_has_varied():
     dummy = X.assign(b=np.arange(1000) >= 599)
     assert archmx.backtest(y, dummy, train=600, refit=200).used["b"].tolist() == [False, True]

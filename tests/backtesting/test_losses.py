@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy.stats import chi2, chi2_contingency, power_divergence
+from scipy.stats import binom, chi2, chi2_contingency, power_divergence
 
 from archmx.backtesting.losses import christoffersen, diebold_mariano, kupiec
 
@@ -32,10 +32,20 @@ def test_coverage_tests_are_g_tests():
     rate = power_divergence([1000 - count, count], [950, 50], lambda_="log-likelihood")
     moves = pd.crosstab(breaches[:-1], breaches[1:])
     both = rate.statistic + chi2_contingency(moves, False, "log-likelihood").statistic
-    assert kupiec(breaches, 0.05) == pytest.approx(tuple(rate))
+    assert kupiec(breaches, 0.05)[0] == pytest.approx(rate.statistic)
     assert christoffersen(breaches, 0.05) == pytest.approx((both, chi2.sf(both, 2)))
 
 
 def test_no_breach_at_all():
     none, statistic = np.zeros(250, dtype=bool), -500 * np.log(0.99)
     assert kupiec(none, 0.01)[0] == christoffersen(none, 0.01)[0] == pytest.approx(statistic)
+
+
+@pytest.mark.parametrize(("days", "level"), [(250, 0.01), (60, 0.05), (25, 0.01)])
+def test_kupiec_keeps_its_level_in_a_short_record(days, level):
+    counts = np.arange(days + 1)
+    chances = binom.pmf(counts, days, level)
+    pvalues = np.array([kupiec(np.arange(days) < count, level)[1] for count in counts[:15]])
+    assert pvalues == pytest.approx([chances[chances <= each].sum() for each in chances[:15]])
+    assert 0.01 < 1 - chances[:15][pvalues >= 0.05].sum() <= 0.05
+    assert pvalues[0] > 0.05

@@ -13,6 +13,7 @@ import archmx
 from archmx.cli import main
 from archmx.cli.inputs import read_inputs
 from archmx.cli.options import Data, parse_tickers
+from archmx.inference.selection import select_aligned
 
 FILES = ["stock.csv", "noise.csv", "fear.csv"]
 ONLY_FEAR = ["--levels", "fear", "--fdr", "0.01"]  # by chance, `noise` has a p-value of 0.03
@@ -94,6 +95,28 @@ def test_fit_prints_tomorrows_risk(run, prices, tmp_path, covariates):
     assert forecast["value_at_risk"] == pytest.approx(model.value_at_risk(), rel=1e-4)
 
 
+def test_fit_leads_with_the_response_and_its_interval(run, prices, tmp_path):
+    out, _ = run("fit", *FILES, *ONLY_FEAR, "-o", "fit.json")
+    y, X = returns_of(prices)
+    expected = archmx.fit(y, X["fear"]).response().iloc[0]
+    assert out.index("{:.2f} ({:.2f} to {:.2f})".format(*expected)) < out.index("Selection on")
+    record = json.loads((tmp_path / "fit.json").read_text())["response"]["fear"]
+    assert record["first"] == pytest.approx({"period": 1, **expected})
+
+    out, err = run("fit", *FILES, *ONLY_FEAR, "--estimator", "kernel", "-o", "fit.json")
+    assert out.count("no band") == 1 and "no band" not in err
+    record = json.loads((tmp_path / "fit.json").read_text())["response"]["fear"]
+    assert record["first"]["lower"] is None
+
+
+def test_a_failed_self_check_is_said_once(run, random_walk, tmp_path):
+    stale = np.random.default_rng(1).random(len(random_walk)) < 0.45
+    np.exp(random_walk.mask(stale, 0).cumsum()).to_csv("stock.csv")
+    out, err = run("fit", "stock.csv", "--dist", "t", "-o", "fit.json")
+    misfit = json.loads((tmp_path / "fit.json").read_text())["misfit"]
+    assert 'dist="normal"' in misfit and (out + err).count(misfit) == 1
+
+
 def test_same_day_covariates_give_no_forecast(run, prices):
     assert (
         "No forecast" in run("fit", *FILES, "--keep-all", "--lag", "0", "--estimator", "linear").out
@@ -115,6 +138,8 @@ def test_the_range_comes_from_the_targets_own_file(run, prices):
     y, X = returns_of(prices)
     expected = archmx.select(y, X[["noise"]].assign(range=archmx.range_variance(bars)))
     assert str(expected) in out and "range" in expected.selected
+    out, _ = run("backtest", "stock.csv", "--proxy", "range", "--refit", "0", "--keep-all")
+    assert str(archmx.backtest(y, proxy=archmx.range_variance(bars), refit=None)) in out
 
 
 def test_the_range_survives_real_bars_with_bad_lows(run, market):
@@ -150,6 +175,66 @@ def test_backtest_gives_the_librarys_answer(run, prices, tmp_path):
     assert out.index("The covariates improved") < out.index("better than GJR-GARCH")
     assert list(record["comparison"]) == ["additive", "linear", "spline", "benchmark"]
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--mean constant", "--order 1", "--method anova --order 2 --estimator spline --knots 1"],
+)
+def test_the_same_flags_run_the_same_test_in_every_command(run, prices, monkeypatch, flags):
+    tables = []
+
+    def spy(*arguments, **options):
+        tables.append((selection := select_aligned(*arguments, **options)).table)
+        return selection
+
+    monkeypatch.setattr("archmx.inference.selection.select_aligned", spy)
+    monkeypatch.setattr("archmx.model.specification.select_aligned", spy)
+    for command in ("select --end", "fit --end", "backtest --refit 0 --train"):
+        run(*command.split(), "2021-12-31", *FILES, "--levels", "fear", *flags.split())
+    assert len(tables) == 3
+    for table in tables[1:]:
+        pd.testing.assert_frame_equal(table, tables[0])
+
+
+def test_a_rejected_covariate_costs_the_fit_no_rows(run, prices):
+    prices["noise"][100:-30].to_csv("noise.csv")
+    out, _ = run("fit", *FILES, *ONLY_FEAR)
+    assert "Selected: fear" in out and "598 observations, to 2022-04-19" in out
+
+
+def test_horizon_and_proxy_reach_the_library(run, prices):
+    (prices["fear"].shift() ** 4).dropna().rename("rv").to_csv("rv.csv")
+    flags = "--levels fear --keep-all --horizon 3 --proxy rv --train 2022-01-24"
+    out, _ = run("backtest", "stock.csv", "fear.csv", "rv.csv", *flags.split())
+    y, X = returns_of(prices)
+    proxy = archmx.read_prices("rv.csv")["rv"]
+    assert str(archmx.backtest(y, X["fear"], train="2022-01-24", horizon=3, proxy=proxy)) in out
+
+
+@pytest.mark.parametrize("pull", [0.7, 0.995])
+def test_a_target_in_levels_is_told_how_to_pass_its_differences(run, random_walk, pull):
+    spread = 0.02 + random_walk.ewm(alpha=1 - pull, adjust=False).mean() / (1 - pull)
+    spread.to_csv("spread.csv")
+    command = ["fit", "spread.csv", "--levels", "spread"]
+    warning, *lines = run(*command).err.splitlines()
+    assert "by its differences" in warning and "--returns" not in "".join(lines)
+    exec("\n".join(line.strip() for line in lines if line.startswith("    ")))
+    out, err = run(*command, *warning.rpartition(": ")[2].split())
+    printed = float(re.search(r"\(VaR\) +(\S+)", out)[1])
+    assert printed == pytest.approx(2.326 * spread.diff().std(), rel=0.1) and err == ""
+
+
+def test_the_output_names_the_column_behind_each_series(run, prices, tmp_path):
+    bars = {"Open": 1.0, "High": 1.01, "Low": 0.99, "Close": 1.0}
+    pd.DataFrame({name: k * prices["stock"] for name, k in bars.items()}).to_csv("stock.csv")
+    prices[["noise", "fear"]].to_csv("table.csv")
+    out, _ = run("select", "stock.csv", "table.csv", "-o", "out.json")
+    assert "Read from stock.csv: column 'Close' as stock." in out
+    assert "Read from table.csv: columns noise, fear." in out
+    columns = json.loads((tmp_path / "out.json").read_text())["columns"]
+    assert columns["stock"] == {"file": "stock.csv", "column": "Close"}
+    assert "column 'Low' as stock" in run("fit", "stock.csv", "--column", "4").out
 
 
 def test_the_output_says_what_was_tested(run, prices, tmp_path):
@@ -305,6 +390,8 @@ def test_a_warning_is_one_line_and_is_shown_once(run, prices):
         ("fit stock.csv fear.csv --column Mid", 1, "Set --column to one of 'Close'"),
         ("fit stock.csv -o a.json --save A.JSON", 1, "would overwrite"),
         ("backtest stock.csv --rivals guess", 1, "'guess' is unknown"),
+        ("backtest stock.csv --proxy rv", 1, "--proxy names 'rv'"),
+        ("backtest stock.csv --proxy stock", 1, "--proxy names the target"),
         ("reproduce --preset guess", 1, "'guess' is unknown"),
         ("select stock.csv fear.csv --fdr much", 2, "--fdr"),
         ("select", 2, "Missing argument"),
