@@ -80,8 +80,8 @@ def price_columns(
             choice = _choose(layout, columns, file_name)
         fields += choice.fields
         for column, name in choice.series.items():
-            is_alone = owner and len(choice.series) == 1
-            names[column] = owner if is_alone else f"{owner} {name}".strip()
+            is_owners_price = owner and (len(choice.series) == 1 or name == file_name)
+            names[column] = owner if is_owners_price else f"{owner} {name}".strip()
     prices = []
     for column, name in names.items():
         dates = _dates_of(layout, column, len(names))
@@ -183,10 +183,12 @@ def _choose(layout: Layout, columns: list[int], file_name: str) -> _Choice:
         return _Choice({column: label}, [])
     if _is_quote(layout, columns, fields):
         best = _best_price(layout, columns)
+        if 2 * len(fields) == len(columns) and not layout.identifiers:
+            fields = []  # the table could as well be wide, so all that is left out is named
         return _Choice({best: layout.labels[best]}, _known_fields(layout, fields))
     if not all(layout.labels[column] for column in columns):
         raise _no_plain_price(layout, columns)
-    choice = _wide_table(layout, columns, fields)
+    choice = _wide_table(layout, columns, fields, file_name)
     if _low_and_high(layout, list(choice.series)):
         hint = " (they move like the open, high, low and close of one series)"
         raise _no_plain_price(layout, columns, hint)
@@ -222,10 +224,10 @@ def _known_fields(layout: Layout, columns: list[int]) -> list[int]:
     return [column for column in columns if not layout.label(column).could_be_a_series]
 
 
-def _wide_table(layout: Layout, columns: list[int], fields: list[int]) -> _Choice:
+def _wide_table(layout: Layout, columns: list[int], fields: list[int], file_name: str) -> _Choice:
     """Every column is a series, but "AAPL.Open" and "AAPL.Close" are one, named "AAPL".
 
-    Bare `fields` are one too, if their numbers are those of a bar.
+    Bare `fields` are one too, named after the file, if their numbers are those of a bar.
     """
     by_subject = defaultdict(list)
     for column in columns:
@@ -240,7 +242,7 @@ def _wide_table(layout: Layout, columns: list[int], fields: list[int]) -> _Choic
             is_quote = bool(_low_and_high(layout, prices))
         if is_quote:
             best = _best_price(layout, group)
-            series[best] = subject or layout.labels[best]
+            series[best] = subject or file_name
             known += _known_fields(layout, group)
         else:
             series |= {column: layout.labels[column] for column in group}

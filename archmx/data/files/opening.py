@@ -72,7 +72,7 @@ def _check_dates_run_down(path: Path, tables: list[Table]) -> None:
             path,
             table,
             {"skiprows": row, "header": None},
-            "Transpose it",
+            "Transpose it with",
             'table.T.to_csv("clean.csv", header=False, index=False)',
         )
         raise InputError(
@@ -107,7 +107,7 @@ def _no_dates(path: Path, tables: list[Table]) -> InputError:
             path,
             table,
             {"skiprows": data[0] - 1, "index_col": 0},
-            "If its rows are consecutive months, oldest first, date them from the first one",
+            "If its rows are consecutive months, oldest first, change 2020-01 to the first in",
             'table.index = pd.period_range("2020-01", periods=len(table), freq="M")',
             'table.to_csv("clean.csv")',
         )
@@ -137,4 +137,4 @@ def _pandas_lines(
     function = "read_excel" if table.sheet else "read_csv"
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
     lines = [f"table = pd.{function}({str(path)!r}, {arguments})", *steps]
-    return "\n    ".join([f" {purpose} with these lines of pandas, and read clean.csv:", *lines])
+    return "\n    ".join([f" {purpose} these lines of pandas, and read clean.csv:", *lines])

@@ -25,7 +25,7 @@ HeaderNames = str | int | Iterable[str | int] | None
 DecimalMark = Literal[".", ","]
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     """Where a series was read."""
 
     file: str  # with the sheet, if the workbook has several
@@ -49,7 +49,7 @@ class _Series(NamedTuple):
     name: str
     aliases: tuple[str, ...]  # every name by which it may be asked for
     values: pd.Series
-    source: Source
+    source: Origin
 
 
 def read_prices(
@@ -125,7 +125,7 @@ def read_with_sources(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-) -> tuple[pd.DataFrame, dict[str, Source]]:
+) -> tuple[pd.DataFrame, dict[str, Origin]]:
     """The table of `read_prices`, and the file and column that became each of its series."""
     files = _files(paths)
     columns = _names("column", column)
@@ -139,7 +139,7 @@ def read_with_sources(
     for path in files:
         with _opened(path, sheet, dayfirst, notes) as file:
             if isinstance(file.content, pd.Series):
-                found = [_Series(file.stem, (file.stem,), file.content, Source(file.name, ""))]
+                found = [_Series(file.stem, (file.stem,), file.content, Origin(file.name, ""))]
             else:
                 layout = file.content
                 unmatched = [name for name in unmatched if not named_columns(layout, name)]
@@ -312,7 +312,7 @@ def _read_table(
     series = []
     for name, (key, column, values) in zip(names, found, strict=True):
         aliases = (name, key, column.name, *column.aliases)
-        source = Source(file.name, layout.name(column.position))
+        source = Origin(file.name, layout.name(column.position))
         series.append(_Series(name, aliases, values, source))
     return series
 

@@ -121,8 +121,8 @@ class Workbook:
         if cell.get("s", "0") in self._date_styles:
             with suppress(OverflowError, ValueError):
                 return str(from_excel(float(value), self.epoch).isoformat())
-        if value.lstrip("-").isdecimal():
-            return value
+        if value.strip(" -").isdecimal():
+            return value.strip()
         # A fourth decimal keeps a true 1.234 from being taken for a thousand and more.
         number = repr(float(value))
         return number + "0" if number[-4:-3] == "." else number

@@ -70,8 +70,8 @@ def test_whatever_their_names_series_are_returned_or_named(
         said = " ".join(notice.message for notice in notices)
     returned = [column.tolist() for _, column in read.items()]
     lost = [n for n in names if table[n].tolist() not in returned and repr(n) not in said]
-    # Only where such names are at least half can they be the fields of a quote.
-    assert set(lost) <= (set(odd) if len(odd) >= plain else set())
+    # Only where such names are the most can they be the fields of a quote.
+    assert set(lost) <= (set(odd) if len(odd) > plain else set())
 
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("wide_*.csv")), ids=lambda path: path.stem)
@@ -98,7 +98,8 @@ def test_a_series_beside_bars_is_named(tmp_path, name):
 
 def test_bars_among_more_series_are_one_of_them(tmp_path):
     bars().join(walks(TICKERS, 1)).to_csv(tmp_path / "x.csv")
-    assert list(read_prices(tmp_path / "x.csv")) == ["Close", *TICKERS]
+    assert list(read_prices(tmp_path / "x.csv")) == ["x", *TICKERS]
+    np.testing.assert_array_equal(read_bars(tmp_path / "x.csv", series="x"), bars().iloc[:, 1:])
 
 
 def test_initials_are_fields_in_each_others_company():
