@@ -255,9 +255,10 @@ def test_a_cache_of_each_format_still_opens(yahoo, cache_folder, version):
 
 @pytest.mark.parametrize("zone", ["UTC", "America/New_York"])
 def test_the_first_day_of_1970_is_a_start_like_any_other(yahoo, zone):
-    yahoo.zones["X"] = zone
+    ticker = zone[:3].upper()  # yfinance remembers each ticker's zone
+    yahoo.zones[ticker] = zone
     with pytest.warns(DataWarning, match="only from 2020-01-01"):
-        assert len(download("X", "1970-01-01", "2020-12-31")) == len(yahoo.days)
+        assert len(download(ticker, "1970-01-01", "2020-12-31")) == len(yahoo.days)
 
 
 def test_a_cache_that_holds_one_month_for_a_start_in_1970_is_healed(yahoo):
