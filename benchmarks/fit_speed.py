@@ -16,7 +16,8 @@ from threadpoolctl import threadpool_limits
 
 import archmx
 
-N, REPEATS = 5_000, 7
+N = 5_000
+REPEATS = 7
 
 
 def data_sets(n: int = N) -> dict[str, tuple[np.ndarray, np.ndarray]]:

@@ -1,7 +1,8 @@
 """Forecasts on real series: `python benchmarks/panel.py [SECTION ...]`.
 
 Every model is fitted on the first half of a series, frozen, and scored on the second half. The
-sections are `forecasts`, `horizons` and `markets`; each writes book/results/benchmarks/panel_*.csv.
+sections are `forecasts`, `horizons`, `frequencies` and `markets`; each writes
+book/results/benchmarks/panel_*.csv.
 
 The multiplicative estimator's form and constants were settled on all the indices and stocks, and
 with the `markets` in view. The other markets set none of them, and must stay a test set.
@@ -16,6 +17,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +30,11 @@ from scipy.signal import lfilter
 import archmx
 
 NOISE_AUTOCORRELATIONS = (0.0, 0.0, 0.0, 0.9, 0.9, 0.99)
-HORIZONS, EVERY, HISTORY = (10, 22), 10, 1_500  # in days
+HORIZONS = (5, 22)  # in days, as are the next two
+EVERY = 10
+HISTORY = 1_000
+FREQUENCIES = {"weekly": "W-FRI", "monthly": "ME"}
+FEWEST_ROWS = 140  # so that half of them can be fitted
 
 Labels = dict[str, Any]
 Series = tuple[Labels, pd.Series, pd.DataFrame]
@@ -43,7 +49,8 @@ def panel_series() -> Iterator[Series]:
     """The 30 indices and 31 stocks. X holds the day's variance `measure` and the `vix`."""
     for panel in ("indices", "stocks"):
         for name, rows in read_panel(panel).groupby("series"):
-            yield {"panel": panel, "series": name}, rows["return"], rows[["measure", "vix"]]
+            labels = {"panel": panel, "class": panel, "series": name}
+            yield labels, rows["return"], rows[["measure", "vix"]]
 
 
 def other_series(previous_close: bool = True) -> Iterator[Series]:
@@ -102,7 +109,9 @@ def forecasts() -> pd.DataFrame:
             f"noise {j}": lfilter([1], [1, -phi], rng.standard_normal(500 + len(y)))[500:]
             for j, phi in enumerate(NOISE_AUTOCORRELATIONS)
         }
-        r, n, vix = less_mean(y), len(y) // 2, X["vix"].to_numpy() if "vix" in X else None
+        r = less_mean(y)
+        n = len(y) // 2
+        vix = X["vix"].to_numpy() if "vix" in X else None
         variances = {name: peer(r, X["measure"].to_numpy(), vix, n) for name, peer in PEERS.items()}
         variances["peers' average"] = np.mean(list(variances.values()), axis=0)
         for name, model in ARCH_MODELS.items():
@@ -118,27 +127,54 @@ def forecasts() -> pd.DataFrame:
             variances["multiplicative, no VIX"] = frozen(y, X[["measure"]])
             # These are the columns that the linear peer gets.
             variances["additive, squared VIX"] = frozen(y, X.assign(vix=vix**2), "additive")
-        rows += gains({"panel": "", "class": labels["panel"]} | labels, y, variances)
+        rows += gains(labels, y, variances)
     return pd.DataFrame(rows)
 
 
 def horizons() -> pd.DataFrame:
-    """The variance of the next 10 and 22 days in the test set, forecast on every tenth day."""
+    """The variance of the next 5 and 22 days, forecast on every tenth day from the measure."""
     rows = []
-    for labels, y, X in other_series():
-        r, n = less_mean(y), len(y) // 2
-        model = archmx.fit(y[:n], X[:n], "multiplicative")
-        origins = np.arange(n, len(y) - max(HORIZONS) + 1, EVERY)
-        pasts = (slice(max(0, day - HISTORY), day) for day in origins)
-        ours = np.cumsum([model.forecast(max(HORIZONS), history=(y[p], X[p])) for p in pasts], 1)
+    longest = max(HORIZONS)
+    for labels, y, X in all_series():
+        X = X[["measure"]]
+        r = less_mean(y)
+        n = len(y) // 2
+        origins = np.arange(n, len(y) - longest + 1, EVERY)
+        pasts = [slice(max(0, day - HISTORY), day) for day in origins]
+        sums = {}
+        for estimator in ("multiplicative", "additive"):
+            model = archmx.fit(y[:n], X[:n], estimator)
+            paths = [model.forecast(longest, history=(y[past], X[past])) for past in pasts]
+            sums[estimator] = np.cumsum(paths, axis=1)
         for days in HORIZONS:
+            variances = {estimator: own[:, days - 1] for estimator, own in sums.items()}
+            variances["HAR"] = har(r, X["measure"].to_numpy(), None, n, days)[origins]
             squares = coming_sum(r**2, days)[origins]
             baseline = qlike(arch_forecasts(r, n, days)[origins], squares)
-            direct = har(r, X["measure"].to_numpy(), None, n, days)[origins]
             rows += [
                 labels | {"days": days, "model": name, "gain": baseline - qlike(variance, squares)}
-                for name, variance in {"multiplicative": ours[:, days - 1], "HAR": direct}.items()
+                for name, variance in variances.items()
             ]
+    return pd.DataFrame(rows)
+
+
+def frequencies() -> pd.DataFrame:
+    """One period ahead, on the sums of the returns and of the measure over weeks and months."""
+    rows = []
+    for (labels, daily, X), (frequency, rule) in product(all_series(), FREQUENCIES.items()):
+        sums = X[["measure"]].assign(y=daily).resample(rule).sum(min_count=1).dropna()
+        if len(sums) < FEWEST_ROWS:
+            continue
+        y = sums.pop("y")
+        r = less_mean(y)
+        n = len(y) // 2
+        measure = sums["measure"].to_numpy()
+        variances = {name: peer(r, measure, None, n) for name, peer in PEERS.items()}
+        variances["peers' average"] = np.mean(list(variances.values()), axis=0)
+        variances["additive"] = frozen(y, sums, "additive")
+        variances["multiplicative"] = frozen(y, sums)
+        variances["multiplicative, no covariates"] = frozen(y, None)
+        rows += gains(labels | {"frequency": frequency}, y, variances)
     return pd.DataFrame(rows)
 
 
@@ -159,7 +195,7 @@ def markets() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-SECTIONS = {"forecasts": forecasts, "horizons": horizons, "markets": markets}
+SECTIONS = {each.__name__: each for each in (forecasts, horizons, frequencies, markets)}
 
 if __name__ == "__main__":
     if not os.environ.get("ARCHMX_DATA"):

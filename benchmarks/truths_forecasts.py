@@ -15,7 +15,8 @@ from archmx.studies.true_forecasts import forecast_figures
 from archmx.studies.truths import COVARIATES, SIZES, draw
 from archmx.wording import collected
 
-LATER, SEEDS = 1_000, 4
+LATER = 1_000
+SEEDS = 4
 CASES = [("stochastic", "measure"), ("no_effect", "persistent"), ("no_effect", "iid")]
 CASES += product(("garch_x", "factor"), COVARIATES)
 ORDERS = {"additive": None, "multiplicative": None, "linear": (1, 1, 1), "spline": (1, 1, 1)}

@@ -22,10 +22,13 @@ from panel import all_series, panel_series
 
 import archmx
 from archmx.backtesting.losses import christoffersen, kupiec
-from archmx.model.risk import STEP, tracking_factors
+from archmx.model.risk import STEP, tail_quantile, tracking_factors
 
-LEVEL, STEPS = 0.01, (0.0, 0.01, 0.02, 0.03, 0.05, 0.1)
-DAYS, PATHS, HISTORY = 10, 2_000, 750
+LEVEL = 0.01
+STEPS = (0.0, 0.01, 0.02, 0.03, 0.05, 0.1)
+DAYS = 10
+PATHS = 2_000
+HISTORY = 750
 
 Rows = Iterator[dict[str, Any]]
 
@@ -48,7 +51,7 @@ def frozen(y: pd.Series, X: pd.DataFrame) -> tuple[archmx.FittedModel, pd.Series
     model = archmx.fit(y[: len(y) // 2], X[: len(y) // 2], "multiplicative")
     volatility = model.filter(y, X) ** 0.5
     shocks = (y[volatility.index] - model.mean) / volatility
-    return model, volatility, shocks, model.std_residuals.quantile(LEVEL)
+    return model, volatility, shocks, tail_quantile(model.std_residuals.to_numpy(), LEVEL)
 
 
 def steps() -> Rows:
@@ -81,7 +84,8 @@ def ten_days() -> Rows:
             options = {"horizon": DAYS, "paths": PATHS, "seed": day}
             limits.append(model.value_at_risk(LEVEL, history=(y[past], X[past]), **options))
         factors = tracking_factors(shocks.to_numpy(), quantile, LEVEL, STEP)[starts - len(y) - 1]
-        sums, drift = np.array([y[day : day + DAYS].sum() for day in starts]), DAYS * model.mean
+        sums = np.array([y[day : day + DAYS].sum() for day in starts])
+        drift = DAYS * model.mean
         for adaptive, factor in ((False, 1.0), (True, factors)):
             limit = factor * (np.array(limits) + drift) - drift
             yield labels | {"adaptive": adaptive} | scores(sums, limit)

@@ -1,7 +1,8 @@
 """The paper's form: m(x) is added inside the GARCH recursion. A subclass supplies m."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from archmx.wording import warn
 
 class ArchM(Estimate):
     """sigma2[t] = m(x[t]) + sum_j (alpha_j + gamma_j 1[e < 0]) e[t-j]^2 + beta_j sigma2[t-j]."""
+
+    interacts: ClassVar[bool] = False  # m is not a sum of one term for each covariate
 
     @classmethod
     def from_quasi(cls, sample: Sample, quasi: QuasiFit, **fields: Any) -> Self:
@@ -63,33 +66,38 @@ class ArchM(Estimate):
         return np.array([observed.min(), observed.max()])
 
     def expected_m(self, sample: Sample, future: np.ndarray) -> np.ndarray:
-        """m in each coming period, forecast where covariates are unknown: see `unknown`.
-
-        It is m with each unknown covariate held at its latest value, plus the change that is
-        expected from each block of them.
-        """
+        """m in each coming period, forecast where covariates are unknown: see `unknown`."""
         rows = np.vstack([sample.covariates[-RECENT_ROWS:], future])
         coming = slice(-len(future), None)
         held = pd.DataFrame(rows).ffill().to_numpy()
         self._warn_where_flat(held[coming])
-        m = self.m(held[coming])
+        if not np.isnan(future).any():
+            return self.m(future)
         scenario = Scenario(self.sample.covariates, rows, self.fitted_variance)
+        m = self.m(held)
+        for unknown, fitted, term in self._unknown_terms(scenario, held, m):
+            least = min(fitted.min(), term[~unknown].min())
+            m = m - term + np.maximum(scenario.filled(unknown, fitted, term), least)
+        return np.maximum(m[coming], M_FLOOR)
+
+    def _unknown_terms(
+        self, scenario: Scenario, held: np.ndarray, m: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The terms of m to forecast: where each is unknown, and it in the sample and in `held`.
+
+        `held` is the scenario's rows with each covariate's latest value carried on, and gives `m`.
+        With interactions m is one term. To vary some covariates while the others stay would take
+        it to combinations that never occurred, where it can be anything.
+        """
+        if self.interacts:
+            yield np.isnan(scenario.rows).any(axis=1), self.fitted_m, m
+            return
         for block in scenario.blocks:
             unknown = scenario.is_unknown(block)
-            if not unknown.any():
-                continue
-            # Where m has interactions, the others stay as they are when the block is first unknown.
-            own = np.isin(np.arange(rows.shape[1]), block)
-            others = held[unknown.argmax()]
-            series = self.m(np.where(own, held, others))
-            if own.all():
-                fitted = self.fitted_m
-            else:
-                fitted = self.m(np.where(own, self.sample.covariates, others))
-            least = min(fitted.min(), series.min())
-            expected = np.maximum(scenario.filled(block, fitted, series), least)
-            m = m + (expected - series)[coming]
-        return np.maximum(m, M_FLOOR)
+            if unknown.any():
+                own = np.isin(np.arange(held.shape[1]), block)
+                fitted = self.m(np.where(own, scenario.fitted, held[0]))
+                yield unknown, fitted, self.m(np.where(own, held, held[0]))
 
     def _warn_where_flat(self, rows: np.ndarray) -> None:
         for column, (name, x) in enumerate(zip(self.sample.names, rows.T, strict=True)):

@@ -22,6 +22,7 @@ from archmx.engines.fixed import DECAYS, HAR_CEILING, KINKS, SHRINKAGE
 from archmx.engines.recursion import ewma, lagged
 
 Block = tuple[int, ...]  # its columns
+Part = tuple[np.ndarray, np.ndarray]  # a function of a block: in the sample, and in the `rows`
 
 
 @dataclass(frozen=True)
@@ -44,21 +45,17 @@ class Scenario:
         """For each of the `rows`."""
         return np.isnan(self.rows[:, block[0]])
 
-    def filled(self, block: Block, fitted: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """A block's `series`, (m,), forecast where it is unknown. `fitted` is its sample, (n,)."""
+    def filled(self, unknown: np.ndarray, fitted: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """`series`, (m,), forecast in the rows that are `unknown`. `fitted` is its sample, (n,)."""
         explained = np.zeros(len(series))
-        for fitted_part, part in self.parts(block, fitted).values():
+        for fitted_part, part in self.parts(unknown, fitted).values():
             explained += har_forecast(fitted_part, part, self._weights)
             fitted = fitted - fitted_part
-        remainder = np.where(self.is_unknown(block), np.nan, series - explained)
+        remainder = np.where(unknown, np.nan, series - explained)
         return explained + har_forecast(fitted, remainder, self._weights)
 
-    def parts(self, block: Block, fitted: np.ndarray) -> dict[Block, tuple[np.ndarray, np.ndarray]]:
-        """The blocks that are ever stated when this one is not, and what each explains of it.
-
-        That is a part of `fitted` in the sample, (n,), and the same function of the `rows`, (m,).
-        """
-        unknown = self.is_unknown(block)
+    def parts(self, unknown: np.ndarray, fitted: np.ndarray) -> dict[Block, Part]:
+        """The blocks that are stated in some `unknown` row, and what each explains of a series."""
         stated = [other for other in self.blocks if (unknown & ~self.is_unknown(other)).any()]
         if not stated:
             return {}

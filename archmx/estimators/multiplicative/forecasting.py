@@ -34,7 +34,7 @@ class Continuation:
             fitted = self.fitted_inputs[list(block)].sum(axis=0)
             own = inputs[list(block)].sum(axis=0)
             for j, decay in enumerate(DECAYS):
-                logs += ewma(scenario.filled(block, fitted[j], own[j]), decay)
+                logs += ewma(scenario.filled(scenario.is_unknown(block), fitted[j], own[j]), decay)
         return logs
 
     def forecast(self, past: Path, logs: np.ndarray) -> np.ndarray:
@@ -77,7 +77,7 @@ class Continuation:
         terms = {block: self._fitted_term(block) for block in scenario.blocks}
         uncertain = dict(terms)
         for block, term in terms.items():
-            for other, (part, _) in scenario.parts(block, term).items():
+            for other, (part, _) in scenario.parts(scenario.is_unknown(block), term).items():
                 uncertain[block] = uncertain[block] - part
                 uncertain[other] = uncertain[other] + part
         rows = np.arange(len(scenario.rows))
