@@ -10,7 +10,7 @@ import pandas as pd
 from archmx.calendars.periods import as_periods, date_span
 from archmx.cli.options import Data, parse_pairs, split_names
 from archmx.cli.series import reverts, to_returns, warn_if_level
-from archmx.data.files.reader import Source, read_bars, read_with_sources
+from archmx.data.files.reader import Origin, read_bars, read_with_sources
 from archmx.data.ranges import range_variance
 from archmx.data.returns import check_names, log_returns, shared_days
 from archmx.errors import InputError
@@ -33,7 +33,7 @@ class Inputs(NamedTuple):
     forms: dict[Hashable, str]  # RETURNS, LEVELS or AS_GIVEN, for each series
     reverting: list[str]  # covariates taken as returns, whose levels revert to their means
     proxy: pd.Series | None
-    sources: dict[str, Source]  # the file and column of each series that was read
+    sources: dict[str, Origin]  # the file and column of each series that was read
 
     def timing(self, names: Iterable[Hashable]) -> dict[str, Any]:
         """`known` and `delay`, for these covariates."""
@@ -162,7 +162,7 @@ def _bars(data: Data, target: str) -> pd.DataFrame:
         raise
 
 
-def _columns_read(sources: dict[str, Source]) -> list[str]:
+def _columns_read(sources: dict[str, Origin]) -> list[str]:
     """A sentence for each file: which of its columns became which series."""
     renamed: dict[str, list[str]] = {source.file: [] for source in sources.values()}
     kept: dict[str, list[str]] = {file: [] for file in renamed}
