@@ -368,6 +368,3 @@ def _join(series: dict[str, pd.Series], notes: list[str]) -> pd.DataFrame:
     for note in dict.fromkeys(notes):
         warn(note)
     return pd.concat(series, axis=1, sort=True).rename_axis("Date")
-
-
-Source = Origin
