@@ -12,6 +12,7 @@ from archmx.model.fitted import process_of
 from archmx.report import write_page, write_report
 from archmx.report.answer import out_of_sample
 from archmx.report.evidence import check_backtest, own_backtest
+from archmx.report.responses import findings
 
 NAME = "<em>a & b</em>"
 X = pd.DataFrame({NAME: np.random.default_rng(0).normal(size=420)})
@@ -52,7 +53,9 @@ def test_the_answer_comes_first_in_sentences(tmp_path, no_pictures):
     answer = page(tmp_path, model, archmx.select(y, X)).split("<h2>")[1]
     assert "helps to predict the volatility" in answer
     ratio, lower, upper = model.response().iloc[0]
-    assert f"is {ratio:.2f} times as high (95% interval {lower:.2f} to {upper:.2f})" in answer
+    assert (
+        f"volatility {ratio:.2f} times as high (95% interval {lower:.2f} to {upper:.2f})" in answer
+    )
     assert f"1% chance of losing more than {model.value_at_risk():#.4g}" in answer
     assert "beat GJR-GARCH" in answer and "selection saw those days" in answer
     assert answer.index("The covariates improved the forecasts") < answer.index("beat GJR")
@@ -78,7 +81,9 @@ def test_a_categorical_is_compared_by_its_levels(tmp_path, no_pictures, estimato
     returns = kind.map({"a": 2, "b": 1, "c": 3}) * np.random.default_rng(3).normal(size=3000)
     model = archmx.fit(returns, kind, estimator, known=["kind"])
     with pytest.warns(archmx.DataWarning, match="has no value for") as caught:
-        ratios = re.findall(r"at (.) and not b, .*? is (\S+) times", page(tmp_path, model))
+        ratios = re.findall(
+            r"from b to (.) makes .*? volatility (\S+) times", page(tmp_path, model)
+        )
     assert {level: float(ratio) for level, ratio in ratios} == pytest.approx({"a": 2, "c": 3}, 0.1)
     assert [warning.filename for warning in caught] == [__file__]
 
@@ -124,7 +129,7 @@ def test_a_step_is_reported_at_once_and_when_held(tmp_path, no_pictures):
     calm = archmx.simulate(lambda x: np.full(len(x), 9e-6), after, 0.06, 0, 0.85, seed=0)
     model = archmx.fit(calm * (1 + after), after)
     html = page(tmp_path, model)
-    assert float(re.search(r"next period&#x27;s volatility is (\S+) times", html)[1]) < 1.3
+    assert float(re.search(r"next period&#x27;s volatility (\S+) times", html)[1]) < 1.3
     ratio, lower, upper = model.response(held=True).iloc[-1]
     assert f"20 periods, the ratio is {ratio:.2f} ({lower:.2f} to {upper:.2f})" in html
     assert 1.5 < ratio < 2  # on its way to the true doubling
@@ -185,3 +190,12 @@ def test_a_failed_self_check_comes_first(tmp_path, no_pictures):
         model = archmx.fit(rng.normal(size=500) * (rng.random(500) > 0.45), dist="t")
     first = re.search("<p.*?>(.*?)</p>", page(tmp_path, model), re.DOTALL)[1]
     assert first == escape(str(caught[-1].message))
+
+
+def test_an_effect_that_comes_a_day_later_is_not_read_as_calming():
+    returns, covariates = archmx.datasets.sp500_sample()
+    model = archmx.fit(returns, covariates["range"], "multiplicative")
+    (finding,) = findings(model)
+    assert finding.peak.period > 1 and finding.peak.lower > 1
+    assert finding.peak.ratio == pytest.approx(model.response()["ratio"].max(), abs=0.01)
+    assert f"peaks in period {finding.peak.period}" in finding.sentences()

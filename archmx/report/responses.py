@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from archmx.display.panels import Panel
-from archmx.model.fitted import FittedModel
-from archmx.wording import collected
+from archmx.display.panels import Panel, describe_move
+from archmx.model.fitted import FittedModel, process_of
+from archmx.model.response import Curve, response_curves
 
 PERIODS = 20
+CONFIDENCE = 0.95
 DIGITS = 2
-HELD_CAVEAT = "Holding a covariate is an extrapolation if it never stays put."
 
 
 class Ratio(NamedTuple):
-    """How many times as high the volatility is in one period, with its 95% interval or NaN."""
+    """How many times as high the volatility is in one period, with its interval or NaN."""
 
     period: int
     ratio: float
@@ -42,19 +42,19 @@ class Finding(NamedTuple):
     low: float | str
     high: float | str
     first: Ratio
-    peak: Ratio  # the furthest from 1
+    peak: Ratio  # the furthest that it goes in the direction of `held`
     held: Ratio
     note: str  # why there is no interval, or empty
 
     def sentences(self) -> str:
         text = (
-            f"With {self.label} at {_value(self.high)} and not {_value(self.low)}, the next "
-            f"period's volatility is {self.first.ratio:.{DIGITS}f} times as high"
-            f"{self.first.interval('95% interval ')}."
+            f"A move of {self.label} from {describe_move(self.low, self.high)} makes the next "
+            f"period's volatility {self.first.ratio:.{DIGITS}f} times as high"
+            f"{self.first.interval(f'{CONFIDENCE:.0%} interval ')}."
         )
         if self.peak.period > 1:
-            text += f" The effect is greatest in period {self.peak.period}, at {self.peak}."
-        return f"{text} Held there for {PERIODS} periods, the ratio is {self.held}."
+            text += f" The effect peaks in period {self.peak.period}, at {self.peak}."
+        return f"{text} If the move lasts {PERIODS} periods, the ratio is {self.held}."
 
     def record(self) -> dict[str, Any]:
         ratios = {name: getattr(self, name).record() for name in ("first", "peak", "held")}
@@ -62,24 +62,26 @@ class Finding(NamedTuple):
 
 
 def findings(model: FittedModel) -> list[Finding]:
-    with collected():  # each finding keeps the reason for a missing interval as its note
-        single = model.response(PERIODS)
-        held = model.response(PERIODS, held=True)
+    estimate = process_of(model).estimate
+    single = response_curves(estimate, PERIODS, None, False, CONFIDENCE)
+    sustained = response_curves(estimate, PERIODS, None, True, CONFIDENCE)
     found = []
-    for curve, (label, (low, high)) in enumerate(single.attrs["values"].items()):
-        rows = slice(curve * PERIODS, (curve + 1) * PERIODS)
-        ratios = _ratios(single.iloc[rows])
+    for curve, held_curve in zip(single, sustained, strict=True):
+        ratios = _ratios(curve)
+        held = _ratios(held_curve)[-1]
         # Rounded as it is shown, so that a flat response peaks in its first period.
-        peak = max(ratios, key=lambda each: round(abs(each.ratio - 1), DIGITS))
-        note = single.attrs["notes"].get(label, "")
-        found.append(Finding(label, low, high, ratios[0], peak, _ratios(held.iloc[rows])[-1], note))
+        shown = np.round(curve.response.ratio, DIGITS)
+        peak = ratios[shown.argmax() if held.ratio >= 1 else shown.argmin()]
+        found.append(Finding(curve.label, curve.low, curve.high, ratios[0], peak, held, curve.note))
     return found
 
 
 def caveats(found: Sequence[Finding], was_selected: bool) -> list[str]:
     notes = list(dict.fromkeys(finding.note for finding in found if finding.note))
     if found:
-        notes.append(HELD_CAVEAT)
+        notes.append("A lasting move is an extrapolation for a covariate that never stays put.")
+    if len(found) > 1:
+        notes.append("Each move leaves the other covariates as they were.")
     if was_selected and not all(finding.note for finding in found):
         notes.append("The intervals do not allow for the selection.")
     return notes
@@ -89,29 +91,23 @@ def response_panel(found: Sequence[Finding], was_selected: bool) -> Panel:
     """The findings as a table."""
     rows = [
         {
-            "from": _value(finding.low),
-            "to": _value(finding.high),
+            "move": describe_move(finding.low, finding.high),
             "next period": str(finding.first),
             "peak": str(finding.peak),
             "in period": finding.peak.period,
-            "held": str(finding.held),
+            "if it lasts": str(finding.held),
         }
         for finding in found
     ]
     labels = pd.Index([finding.label for finding in found], tupleize_cols=False)
     return Panel(
         title="Response: how many times as high each covariate makes the volatility",
-        settings={"periods": PERIODS, "confidence": 0.95},
+        settings={"periods": PERIODS, "confidence": CONFIDENCE},
         table=pd.DataFrame(rows, labels),
         notes=caveats(found, was_selected),
     )
 
 
-def _ratios(curve: pd.DataFrame) -> list[Ratio]:
-    rows = curve[["ratio", "lower", "upper"]].to_numpy().tolist()
+def _ratios(curve: Curve) -> list[Ratio]:
+    rows = np.transpose(curve.response).tolist()
     return [Ratio(period, *row) for period, row in enumerate(rows, start=1)]
-
-
-def _value(value: float | str) -> str:
-    """A level's name, or a number to three figures, with no exponent if it is large."""
-    return value if isinstance(value, str) else f"{float(f'{value:.3g}'):g}"
