@@ -69,11 +69,12 @@ def effect(x: np.ndarray) -> np.ndarray:
     return 2 * (x - 2.5) ** 2
 
 
-def coverage(model: archmx.FittedModel, name: str, curve: Callable) -> tuple[float, float]:
-    """The share of the covariate's range, and of its values, at which the band holds the curve."""
-    band, x = model.effects().loc[name], model.lagged_covariates[name]
+def coverage(model: archmx.FittedModel, name: str, curve: Callable) -> float:
+    """The share of the points of `effects`, spread like the data, whose band holds the curve."""
+    band = model.effects().loc[name]
+    x = model.lagged_covariates[name]
     covered = (curve(band["x"]) - curve(x).mean()).between(band["lower"], band["upper"])
-    return covered.mean(), np.interp(x, band["x"], covered).mean()
+    return covered.mean()
 
 
 def recover(run: int) -> dict[str, float]:
@@ -83,11 +84,10 @@ def recover(run: int) -> dict[str, float]:
         lambda x: effect(x[:, ACTIVE]).sum(axis=1), X, ALPHA, seed=rng, return_variance=True
     )
     model = archmx.fit(y, X)
-    over_range, at_data = np.mean([coverage(model, f"x{j + 1}", effect) for j in ACTIVE], axis=0)
+    at_data = np.mean([coverage(model, f"x{j + 1}", effect) for j in ACTIVE])
     error = model.params["alpha[1]"] - ALPHA
     return {
         "correlation": np.corrcoef(model.conditional_variance, variance[1:])[0, 1],
-        "coverage_over_range": over_range,
         "coverage_at_data": at_data,
         "coverage_of_alpha": abs(error) < 1.96 * model.std_errors["alpha[1]"],
     }
@@ -105,11 +105,10 @@ def band_run(curve: Callable, autocorrelation: float, run: int) -> dict[str, flo
     X = lfilter([np.sqrt(1 - autocorrelation**2)], [1, -autocorrelation], innovations, axis=0)
     y = archmx.simulate(lambda x: curve(x[:, 0]), X, 0.05, 0.08, 0.85, "t", rng)
     model = archmx.fit(y[BURN_IN:], X[BURN_IN:])
-    over_range, at_data = coverage(model, "x1", curve)
+    at_data = coverage(model, "x1", curve)
     is_line = "x1 1.0," in str(model)
     return {
         "coverage_at_data": at_data,
-        "coverage_over_range": over_range,
         "share_of_lines": is_line,
         "coverage_of_lines": at_data if is_line else np.nan,
     }

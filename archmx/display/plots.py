@@ -55,7 +55,8 @@ def plot_selection(table: pd.DataFrame, fdr: float, ax: Axes | None = None) -> A
     capped = f" (cut off at {SMALLEST_SHOWN:g})" if shown.min() == SMALLEST_SHOWN else ""
     ax.set_xlabel(f"Adjusted p-value{capped}")
     ax.set_ylabel("Covariate")
-    _legend_above(ax)
+    # Long names narrow the axes, and a centred legend would then run off the figure.
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
     use_installed_fonts(ax)
     return ax
 

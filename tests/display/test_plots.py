@@ -53,5 +53,57 @@ def test_backtest_marks_each_breach():
 
 
 def test_no_covariates_no_effects():
-    with pytest.raises(archmx.InputError, match="no covariates"):
-        archmx.fit(y).plot_effects()
+    for plot in (archmx.fit(y).plot_effects, archmx.fit(y).plot_response):
+        with pytest.raises(archmx.InputError, match="no covariates"):
+            plot()
+
+
+def test_response_draws_the_table():
+    model = archmx.fit(y, X)
+    figure = model.plot_response(5, values={X.columns[0]: (0, 1.5)}, held=True)
+    table = model.response(5, values={X.columns[0]: (0, 1.5)}, held=True)
+    drawn = np.concatenate([ax.lines[-1].get_ydata() for ax in figure.axes])
+    assert drawn == pytest.approx(table["ratio"].to_numpy())
+    assert figure.axes[0].get_title().endswith("0 to 1.5, held")
+
+
+def test_no_curve_is_drawn_across_a_gap():
+    amount = (40 + X.iloc[:, 0]) * X.iloc[:, 1]
+    (ax,) = archmx.fit(y, amount, "linear").plot_effects().axes
+    _, zero, rest = (line.get_xdata() for line in ax.lines)
+    assert list(zero) == [0] and rest.min() > 35
+
+
+def every_figure(name):
+    covariates = X.set_axis([name, "other"], axis=1)
+    model = archmx.fit(y.rename(name + " too"), covariates, "linear")
+    yield model.plot_response
+    yield model.plot_effects
+    yield lambda: model.plot_volatility().figure
+    yield lambda: archmx.select(y, covariates).plot().figure
+
+
+def test_a_long_name_stays_inside_the_figure():
+    name = "Market Yield on U.S. Treasury Securities at 10-Year Constant Maturity, Quoted Daily"
+    for plot in every_figure(name):
+        figure = plot()
+        figure.draw_without_rendering()
+        drawn = figure.get_tightbbox()
+        assert min(drawn.min) >= 0 and (drawn.max <= figure.get_size_inches()).all()
+        assert figure.axes[0].get_position().width > 0.35
+
+
+def test_letters_that_no_font_has_give_one_warning():
+    for plot in every_figure("\U00016fe1\U00016fe3 index"):
+        with pytest.warns(archmx.DataWarning, match="No installed font") as caught:
+            plot().draw_without_rendering()
+        assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_letters_that_another_font_has_are_drawn_in_it():
+    name = "\u306e"  # of the fonts that come with matplotlib, only STIX has this hiragana
+    *_, selection = every_figure(name)
+    figure = selection()
+    figure.draw_without_rendering()
+    assert name in [label.get_text() for label in figure.axes[0].get_yticklabels()]

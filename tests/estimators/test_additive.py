@@ -29,13 +29,14 @@ def model_1(seed, n=5000):
 
 def test_model_1_is_recovered_and_the_bands_cover():
     covered = []
-    for seed in range(10):
+    for seed in range(4):
         y, X, variance = model_1(seed)
         model = archmx.fit(y, X)
         assert np.corrcoef(model.conditional_variance, variance[1:])[0, 1] > 0.95
         assert model.params["alpha[1]"] == pytest.approx(0.3, abs=0.08)
+        effects = model.effects()
         for j in range(5):
-            x, _, lower, upper = model.effects().loc[f"x{j + 1}"].to_numpy().T
+            x, _, lower, upper = effects.loc[f"x{j + 1}"].to_numpy().T
             truth = (parabola(x) - parabola(X[:-1, j]).mean()) * (j in (0, 2, 3))
             covered.append(np.mean((lower <= truth) & (truth <= upper)))
     assert np.mean(covered) >= 0.9

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import archmx
 from archmx.estimators.table import ESTIMATORS
+from archmx.wording import collected
 
 pytestmark = [
     pytest.mark.filterwarnings("error::archmx.ConvergenceWarning", "error::RuntimeWarning"),
@@ -125,6 +126,8 @@ def test_a_loaded_model_gives_the_same_answers(estimator, columns, options, tmp_
     ):
         pd.testing.assert_series_equal(ask(again), ask(model), rtol=1e-12)
     pd.testing.assert_frame_equal(again.effects(), model.effects(), rtol=1e-9)
+    with collected():  # the kernel's has no band
+        pd.testing.assert_frame_equal(again.response(3), model.response(3), rtol=1e-7)
 
 
 def constant(x):
