@@ -14,13 +14,12 @@ from archmx.model.diagnostics import residual_tests
 from archmx.model.effects import effect_sizes, effect_table
 from archmx.model.process import Process
 from archmx.model.response import Pairs, response_table
-from archmx.model.risk import PATHS, Risk, checked_horizon, resample, simulate_risk
+from archmx.model.risk import PATHS, Risk, checked_horizon, checked_risk, path_shocks
 from archmx.model.saving import write_model
 from archmx.model.summary import criteria, parameter_table, persistence_of, settings_of, summarise
 from archmx.sample.history import frozen_sample, history_sample
 from archmx.sample.newdata import covariate_rows, future_rows
 from archmx.sample.rows import Sample
-from archmx.wording import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -183,11 +182,11 @@ class FittedModel(Displayed):
         horizon : int
             Periods ahead. The first `lag` of them use covariates that are already observed.
         X_future : DataFrame or array, optional
-            The covariates of the coming periods, not lagged: at least ``horizon - lag`` rows.
-            Dated rows are read by their dates; others in order, starting with the next period.
-            By default the covariates' effect returns to its sample mean, at the rate of its own
-            autocorrelation; "multiplicative" fades into plain GJR-GARCH. A model fitted with
-            ``lag=0`` has no default.
+            The covariates of the coming periods, not lagged. Dated rows are read by their dates;
+            others in order, starting with the next period. It may leave out covariates or
+            periods, as ``{"vix": 45}`` does. Their effect is then forecast from its own past and
+            from what is stated, and a warning says what was filled in. A model fitted with
+            ``lag=0`` needs a scenario.
         history : (y, X), optional
             Forecast from the end of this data. Rows that follow or overlap the fitted sample
             continue it, so the new rows are enough. Other data restart the recursion, as in
@@ -211,13 +210,14 @@ class FittedModel(Displayed):
         scales it by the path's volatility, and feeds the result back into the next variance.
 
         The covariates are not simulated. Every path shares those of `forecast`: `X_future`, or
-        by default an effect that returns to its mean. So a crash on a path does not raise the
+        by default their forecast effect. So a crash on a path does not raise the
         VIX on that path, and the far tail of a long horizon can be too thin. "multiplicative"
         makes up for that: where covariates are unknown, its paths react to shocks as plain
-        GJR-GARCH does. The same `seed` gives the same paths.
+        GJR-GARCH does. Skewed residuals make paths more persistent than `forecast`, and a warning
+        says if they explode. The same `seed` gives the same paths.
         """
         sample, future = self._origin(horizon, X_future, history)
-        shocks = resample(self._process.shocks, horizon, paths, seed)
+        shocks = path_shocks(self._process, horizon, paths, seed)
         returns = self._as_y(self._process.paths(sample, future, shocks))
         return pd.DataFrame(returns, _periods(horizon)).rename_axis(columns="path")
 
@@ -245,8 +245,9 @@ class FittedModel(Displayed):
         X_future, history
             As in `forecast`.
         horizon, paths, seed
-            One period scales the standardised residuals' own quantile. More take it from
-            `simulate`, with these `paths` and `seed`.
+            One period scales the standardised residuals' own quantile, at Weibull's plotting
+            position, which is breached with probability `level`. More take it from `simulate`,
+            with these `paths` and `seed`.
         adaptive : bool
             Track the quantile, so that breaches keep to `level` when the market's tail changes.
             A factor runs through the sample and any `history`: up by about 5% after a one-period
@@ -254,9 +255,8 @@ class FittedModel(Displayed):
             A longer horizon takes the same factor, though its own breaches are not tracked.
         """
         origin = self._origin(horizon, X_future, history)
-        risk = simulate_risk(self._process, *origin, level, adaptive, paths, seed)
-        # One period's quantile does not depend on how far the worst shocks lie beyond it.
-        return (risk if horizon == 1 else _warn_of_caveat(risk)).value_at_risk
+        risk = checked_risk(self._process, *origin, level, adaptive, paths, seed, "value at risk")
+        return risk.value_at_risk
 
     def expected_shortfall(
         self,
@@ -275,8 +275,10 @@ class FittedModel(Displayed):
         over 12% of the result, as one wrong price can, a warning names their days.
         """
         origin = self._origin(horizon, X_future, history)
-        risk = simulate_risk(self._process, *origin, level, adaptive, paths, seed)
-        return _warn_of_caveat(risk).expected_shortfall
+        risk = checked_risk(
+            self._process, *origin, level, adaptive, paths, seed, "expected shortfall"
+        )
+        return risk.expected_shortfall
 
     def response(
         self,
@@ -440,16 +442,7 @@ def risk_forecast(
     """All of a model's risk figures from one simulation, for the report and the command line."""
     process = process_of(model)
     future = future_rows(process.sample, checked_horizon(horizon), None)
-    risk = _warn_of_caveat(simulate_risk(process, process.sample, future, level, adaptive))
-    if horizon > 1 and process.mean and process.mean.size:
-        return risk  # a mean that follows the last return correlates the terms of the sum
-    return risk._replace(volatility=float(model.forecast(horizon).sum() ** 0.5))
-
-
-def _warn_of_caveat(risk: Risk) -> Risk:
-    if risk.caveat:
-        warn(risk.caveat)
-    return risk
+    return checked_risk(process, process.sample, future, level, adaptive)
 
 
 def _periods(horizon: int) -> pd.Index:
