@@ -6,7 +6,7 @@ below that minimum count as the minimum. Non-negative covariates are used as the
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from archmx.errors import InputError
 from archmx.estimators.common.archm import ArchM
 from archmx.estimators.common.protocol import Parameter
 from archmx.estimators.common.response import Uncertainty, unpenalised_uncertainty
-from archmx.estimators.common.support import FEWEST_ROWS, varying_rows
+from archmx.estimators.common.support import FEWEST_ROWS, effective_rows
 from archmx.hints import DistName
 from archmx.sample.record import Record, floats, numbers
 from archmx.sample.rows import Sample
@@ -72,16 +72,12 @@ class Linear(ArchM):
 
     def effect(self, column: int, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         distance = np.maximum(grid, self.lowest[column]) - self.sample.covariates[:, column].mean()
-        error = self.errors[len(self.dynamics) + 1 + column]
-        return self.slopes[column] * distance, error * np.abs(distance)
+        return self.slopes[column] * distance, self._slope_error(column) * np.abs(distance)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
         centre = self.sample.covariates.mean(axis=0)
-
-        def basis(covariates: np.ndarray) -> np.ndarray:
-            return np.vstack([np.ones(len(covariates)), (covariates - centre).T])
-
+        basis = partial(_centred_basis, centre)
         level = self.omega - M_FLOOR + centre @ self.slopes
         return unpenalised_uncertainty(self, basis, np.append(level, self.slopes))
 
@@ -89,26 +85,28 @@ class Linear(ArchM):
         return np.array([self.lowest[column] if self.slopes[column] else -np.inf, np.inf])
 
     def parameters(self) -> list[Parameter]:
-        omega_error = self.errors[len(self.dynamics)]
-        errors = np.where(self._rows < FEWEST_ROWS, np.nan, self.errors[len(self.dynamics) + 1 :])
         # omega's bound is where m is zero at the covariates' origin.
         on_bound = bool(self.omega + self.lowest @ self.slopes < 2 * M_FLOOR)
-        omega = Parameter("omega", self.omega, omega_error, is_variance=True, on_bound=on_bound)
-        slopes = zip(self.sample.names, self.slopes, errors, strict=True)
-        own = [omega, *(Parameter(*slope, is_variance=True) for slope in slopes)]
+        error = self.errors[len(self.dynamics)]
+        own = [Parameter("omega", self.omega, error, is_variance=True, on_bound=on_bound)]
+        for column, (name, slope) in enumerate(zip(self.sample.names, self.slopes, strict=True)):
+            own.append(Parameter(name, slope, self._slope_error(column), is_variance=True))
         return super().parameters() + own
 
-    def notes(self) -> list[str]:
-        return [
-            f"{name} rests on {counted(rows, 'row')}, too few, and so has no standard error."
-            for name, rows in zip(self.sample.names, self._rows, strict=True)
-            if rows < FEWEST_ROWS
-        ]
+    def why_no_error(self, column: int) -> str:
+        """A slope fits a few rows exactly, and the sandwich would take that for precision."""
+        x = self.sample.covariates[:, column]
+        rows = round(effective_rows((x - np.median(x)) / self.fitted_variance))
+        if rows >= FEWEST_ROWS:
+            return ""
+        name = self.sample.names[column]
+        return f"{name} rests on about {counted(rows, 'row')}, so its slope has no standard error."
 
-    @cached_property
-    def _rows(self) -> np.ndarray:
-        """The rows behind each slope. A few are fitted exactly, which would pass for precision."""
-        return np.array([varying_rows(x) for x in self.sample.covariates.T])
+    def _slope_error(self, column: int) -> float:
+        return np.nan if self.why_no_error(column) else self.errors[len(self.dynamics) + 1 + column]
+
+    def notes(self) -> list[str]:
+        return [note for note in map(self.why_no_error, range(len(self.slopes))) if note]
 
     def own_record(self) -> Record:
         return {"omega": self.omega, "slopes": numbers(self.slopes), "lowest": numbers(self.lowest)}
@@ -126,6 +124,10 @@ def linear_likelihood(sample: Sample, *extra: np.ndarray, dist: DistName = "norm
     quasi = maximise(sample.recursion(), basis, dist=dist)
     quasi.warn_if_failed("linear fit")
     return quasi
+
+
+def _centred_basis(centre: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    return np.vstack([np.ones(len(covariates)), (covariates - centre).T])
 
 
 def _origin_and_units(covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ class Spline(ArchM):
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        basis = partial(tensor_product, self.bases, self.sample.groups.values())
+        basis = partial(tensor_product, self.bases, list(self.sample.groups.values()))
         return unpenalised_uncertainty(self, basis, self.coefficients)
 
     def own_record(self) -> Record:

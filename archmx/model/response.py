@@ -64,7 +64,7 @@ def response_curves(
             contrast = contrast_of(sample, name, low, high)
             response = estimate.response(contrast, periods, bool(held), confidence)
             note = _lack_of_data(sample, name, low) or _lack_of_data(sample, name, high)
-            note = note or _lack_of_errors(name, response)
+            note = note or _lack_of_errors(estimate, name, contrast, response)
             if note:
                 response = Response.without_band(response.ratio)
             curves.append(Curve(label, low, high, response, note))
@@ -144,8 +144,13 @@ def _comparisons(
         raise InputError(f"values[{name!r}] must be two finite numbers; got {pair!r}.")
 
 
-def _lack_of_errors(name: Hashable, response: Response) -> str:
+def _lack_of_errors(
+    estimate: Estimate, name: Hashable, contrast: Contrast, response: Response
+) -> str:
     """Why the estimator gives no band that means anything, or nothing if it does."""
+    for column, low, high in zip(*contrast, strict=True):
+        if low != high and (reason := estimate.why_no_error(column)):
+            return f"The response to {name!r} has no band, and is not to be quoted: {reason}"
     if np.isnan(response.lower[0]):
         return (
             "The response has no band, as this estimator has no standard errors. For one, use "

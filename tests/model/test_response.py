@@ -1,5 +1,6 @@
 """`response`, and effects of odd covariates. tests/truths holds its intervals against the truth."""
 
+import pickle
 from functools import cache
 from pathlib import Path
 
@@ -180,9 +181,22 @@ def test_a_dummy_for_one_day_gets_no_error():
     y = archmx.simulate(lambda x: 0.04, crash, 0.06, 0.04, 0.88, seed=3).mask(crash == 1, -10)
     model = archmx.fit(y, crash, "linear", order=(1, 1, 1), known=["crash"])
     assert np.isnan(model.std_errors["crash"]) and np.isnan(model.pvalues["crash"])
-    assert "crash rests on 1 row" in str(model)
+    assert "crash rests on about 1 row" in str(model)
     assert "near 1" in model.response().attrs["notes"]["crash"]
     assert np.isnan(model.effects()["lower"].iloc[-1])
+
+
+def test_a_slope_that_one_misprint_sets_gets_no_error():
+    y, X = data()
+    model = archmx.fit(y, X["x"].mask(X.index == X.index[400], 1e6), "linear")
+    with pytest.warns(archmx.DataWarning, match="x rests on about 1 row"):
+        assert model.response()["lower"].isna().all() and np.isnan(model.std_errors["x"])
+
+
+@pytest.mark.parametrize("estimator", ["additive", "multiplicative", "linear", "spline"])
+def test_a_model_can_be_sent_to_another_process_after_its_response(estimator):
+    table = fitted(estimator).response(2)
+    assert pickle.loads(pickle.dumps(fitted(estimator))).response(2).equals(table)
 
 
 def test_a_gamma_that_cancels_alpha_is_on_its_bound():

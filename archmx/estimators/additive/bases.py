@@ -67,11 +67,6 @@ class AdditiveTerm(NamedTuple):
     contrasts: np.ndarray  # of c, (len(c) - 1, len(c)): a free one per column, then the penalised
     to_columns: list[np.ndarray]  # each gives, from c, the coefficients of one of the `bases`
 
-    def at(self, covariates: np.ndarray) -> np.ndarray:
-        """The basis functions at any rows of all the covariates, (len(c), r)."""
-        x = covariates.T[self.columns]
-        return self.bases[0](x[0]) if len(x) == 1 else _levels(x)
-
 
 def terms_of(sample: Sample, bases: list[SplineBasis]) -> list[AdditiveTerm]:
     """The terms of m, given the B-splines of each column."""
@@ -91,6 +86,15 @@ def terms_of(sample: Sample, bases: list[SplineBasis]) -> list[AdditiveTerm]:
             to_columns = [np.array([off, off + contrast]) for contrast in contrasts]
         terms.append(AdditiveTerm(columns, own, rows, contrasts, to_columns))
     return terms
+
+
+def basis_at(terms: list[AdditiveTerm], covariates: np.ndarray) -> np.ndarray:
+    """All the terms' `rows`, stacked, at any covariates, (r, d)."""
+    blocks = []
+    for term in terms:
+        x = covariates.T[term.columns]
+        blocks.append(term.bases[0](x[0]) if len(x) == 1 else _levels(x))
+    return np.vstack(blocks)
 
 
 def _levels(dummies: np.ndarray) -> np.ndarray:

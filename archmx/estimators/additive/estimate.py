@@ -1,7 +1,7 @@
 """A fitted additive model: its curves, their bands, and its saved form."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,13 @@ from scipy.linalg import block_diag
 
 from archmx.engines.fixed import M_FLOOR
 from archmx.engines.qmle import QuasiFit
-from archmx.estimators.additive.bases import AdditiveTerm, SplineBasis, choose_bases, terms_of
+from archmx.estimators.additive.bases import (
+    AdditiveTerm,
+    SplineBasis,
+    basis_at,
+    choose_bases,
+    terms_of,
+)
 from archmx.estimators.additive.fitting import fit_penalised
 from archmx.estimators.additive.smoothing import BAND_WEIGHT, Coordinates, WorkingModel
 from archmx.estimators.common.archm import ArchM
@@ -85,10 +91,7 @@ class Additive(ArchM):
     @cached_property
     def uncertainty(self) -> Uncertainty:
         terms = terms_of(self.sample, self.bases)
-
-        def basis(covariates: np.ndarray) -> np.ndarray:
-            return np.vstack([term.at(covariates) for term in terms])
-
+        basis = partial(basis_at, terms)
         coefficients = np.concatenate([self._term_coefficients(term) for term in terms])
         quasi = likelihood_at(self, basis, coefficients)
         working = WorkingModel(quasi, Coordinates(terms, len(self.dynamics)))

@@ -117,6 +117,10 @@ class Estimate:
         """The same fields, from any record that a release has written."""
         raise NotImplementedError
 
+    def why_no_error(self, column: int) -> str:
+        """A sentence, if the data cannot support an error for this column's effect."""
+        return ""
+
     def notes(self) -> list[str]:
         """Lines for the summary."""
         return []

@@ -47,9 +47,10 @@ def is_supported(x: np.ndarray, values: np.ndarray) -> np.ndarray:
     return inside & (distances <= NEAR * np.ptp(usual_values(x)))
 
 
-def varying_rows(x: np.ndarray) -> int:
-    """The number of rows on which x is not at its commonest value."""
-    return len(x) - int(np.unique(x, return_counts=True)[1].max())
+def effective_rows(regressor: np.ndarray) -> float:
+    """How many rows of equal weight a slope's information is worth: for a dummy, its ones."""
+    information = (regressor / np.abs(regressor).max()) ** 2
+    return float(information.sum() ** 2 / (information**2).sum())
 
 
 def _observed_quantiles(x: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
