@@ -1,9 +1,9 @@
 """Every estimator's forecasts against known truths: `python benchmarks/truths_forecasts.py`.
 
 Each world of archmx.studies.truths is fitted on n rows, frozen, and judged on 1,000 more. The
-stored table, book/results/benchmarks/truths_forecasts.csv, has the means over the seeds of: the
-forecast volatility over the true one, 1, 5 and 22 periods ahead, in calm and in wild spells; the
-breach rate of the 1% value at risk; and the expected shortfall over the true one.
+stored table, book/results/benchmarks/truths_forecasts.csv, has the means over the seeds of: whether
+the fit warned; the forecast volatility over the true one, 1, 5 and 22 periods ahead, in calm and in
+wild spells; the breach rate of the 1% value at risk; and the expected shortfall over the true one.
 """
 
 from itertools import product

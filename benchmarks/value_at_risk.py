@@ -3,8 +3,8 @@
 The multiplicative model is fitted on the first half of each series of panel.py, frozen, and scored
 on the second half. Each section writes book/results/benchmarks/value_at_risk_*.csv.
 
-steps     Steps of quantile tracking, on the indices and stocks only. The package uses the one
-          with the fewest failed tests, among those that do not raise the mean pinball loss.
+steps     Steps of quantile tracking, on the indices and stocks only. Smaller steps than the
+          package's 0.05 fail as many tests or more, and larger ones raise the pinball loss.
 daily     `backtest` on all 101 series, with and without `adaptive=True`. The other markets are not
           a clean test of it: tracking was chosen after a trial of three steps on all 101.
 ten_days  Ten-day periods that do not overlap, on the indices and stocks.

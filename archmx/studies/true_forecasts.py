@@ -8,6 +8,7 @@ from scipy.stats import norm
 from archmx.model.fitted import FittedModel
 from archmx.model.fitting import fit
 from archmx.studies.truths import Draw
+from archmx.wording import collected
 
 HORIZONS = (1, 5, 22)
 ORIGINS = 8  # forecasts from each of the calmest and the wildest fifth of the later rows
@@ -16,13 +17,14 @@ LEVEL = 0.01
 
 def forecast_figures(truth: Draw, n: int, **options: Any) -> dict[str, float]:
     """Fit the first `n` rows with `options`, and judge the frozen model on the later ones."""
-    model = fit(truth.y[:n], truth.X[:n], **truth.options, **options)
+    with collected() as notices:
+        model = fit(truth.y[:n], truth.X[:n], **truth.options, **options)
     fitted = model.filter(truth.y, truth.X).loc[n:].to_numpy()
     true = truth.variance.loc[n:].to_numpy()
     # Ranked by either variance alone, the calm rows would be those where it errs low.
     ranked = n + np.argsort((fitted * true)[: -max(HORIZONS)])
     fifths = np.array_split(ranked, 5)
-    figures = {}
+    figures = {"warned": float(bool(notices))}
     for spell, rows in (("calm", fifths[0]), ("wild", fifths[-1])):
         origins = [part[len(part) // 2] for part in np.array_split(rows, ORIGINS)]
         for horizon, ratio in zip(HORIZONS, _volatility_ratios(truth, model, origins), strict=True):

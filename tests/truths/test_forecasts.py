@@ -28,6 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::archmx.DataWarning")
 def test_volatility_and_risk_are_near_the_truth(world, covariate, estimator):
     truth = draw(world, covariate, 5_000)
     figures = pd.Series(forecast_figures(truth, 4_000, estimator=estimator, order=(1, 1, 1)))
+    assert not figures.pop("warned")
     assert 0.006 < figures.pop("breaches") < 0.016
     assert figures.to_dict() == pytest.approx(dict.fromkeys(figures.index, 1), abs=0.2)
 
