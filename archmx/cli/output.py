@@ -118,7 +118,7 @@ def write_plot(path: Path | None, plot: Callable[[], Any]) -> None:
 
 
 def side_by_side(selections: Sequence[Selection]) -> str:
-    shown = ["statistic", "adjusted_pvalue", "selected"]
+    shown = ["pvalue", "adjusted_pvalue", "selected"]
     tables = {str(s.settings["method"]): s.panel().table[shown] for s in selections}
     lines = [pd.concat(tables, axis=1).to_string()]
     for selection in selections:
