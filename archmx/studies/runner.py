@@ -1,5 +1,7 @@
 """Run a plan of replications: in parallel, saving as it goes, resuming where it stopped."""
 
+import os
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Generator, Mapping, Sequence
@@ -32,6 +34,7 @@ DASK_BACKLOG = 500  # tasks handed to a scheduler at a time
 SCHEDULER_WAIT = 10  # seconds
 WORKER_WAIT = 30
 POLL = 2.0
+PARENT_POLL = 0.5
 _RESUME = "The finished replications are saved, and the same call resumes from them."
 
 
@@ -190,11 +193,31 @@ def _run(task: Task) -> Outcome:
     return (*task, replicate(*task))
 
 
+def _exit_with(parent: int) -> None:
+    """In a worker: exit once the run's process has ended, as by a cluster's SIGTERM.
+
+    Watching from the worker leaves the user's signal handlers alone, and covers SIGKILL too.
+    """
+
+    def watch() -> None:
+        with suppress(OSError):
+            while True:
+                os.kill(parent, 0)  # no signal: it only fails once the process is gone
+                time.sleep(PARENT_POLL)
+        os._exit(1)
+
+    if os.name == "posix":  # on Windows, os.kill would interrupt the run
+        threading.Thread(target=watch, daemon=True).start()
+
+
 def _on_joblib(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:
     if not tasks:
         return
+    parallel = Parallel(
+        jobs, return_as="generator_unordered", initializer=_exit_with, initargs=(os.getpid(),)
+    )
     try:
-        yield from Parallel(jobs, return_as="generator_unordered")(map(delayed(_run), tasks))
+        yield from parallel(map(delayed(_run), tasks))
     except BrokenExecutor as error:
         raise InputError(
             f"A worker process was killed, perhaps for lack of memory: use fewer. {_RESUME}"

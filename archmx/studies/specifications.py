@@ -38,7 +38,6 @@ class FactorLevels(NamedTuple):
     bandwidth: str
 
 
-Specification = FactorLevels  # until the benchmarks have moved
 PRINTED = FactorLevels("square", "main", "7", "rice", "3")
 # All but ties with the screen's winner. Picked by eye and not by `choose`, so a second try.
 TIED = FactorLevels("none", "main", "n^(1/d)", "rice", "flat")

@@ -3,8 +3,9 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -180,6 +181,41 @@ def test_a_run_killed_in_mid_write_resumes_to_the_same_results(unbroken, tmp_pat
     run(PLAN, tmp_path)
     assert redone == {2, 3, 4, 5}
     assert contents(tmp_path) == contents(unbroken)
+
+
+LONG_RUN = """
+import multiprocessing, sys
+from archmx.studies import Cell, reproduce, store
+
+def name_the_workers(*arguments):
+    print(*(child.pid for child in multiprocessing.active_children()), flush=True)
+
+store.Store.save = name_the_workers
+plan = {Cell("testing", 2, 500, 0.0, 1, "t", 0.0, "anova"): 5000}
+reproduce(plan, sys.argv[1], workers=2, progress=False)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGTERM")
+def test_the_workers_end_when_the_run_is_terminated(tmp_path):
+    psutil = pytest.importorskip("psutil")
+    command = [sys.executable, "-c", LONG_RUN, tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        workers = [psutil.Process(int(pid)) for pid in child.stdout.readline().split()]
+        child.terminate()
+    assert len(workers) == 2
+
+    def is_alive(worker):
+        with suppress(psutil.NoSuchProcess):
+            return worker.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + 20
+    while (alive := list(filter(is_alive, workers))) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    for worker in alive:
+        worker.kill()
+    assert not alive
 
 
 def test_other_settings_or_other_code_are_refused(unbroken, monkeypatch):
