@@ -22,8 +22,8 @@ def _garch_x(X: np.ndarray, forcing: np.ndarray, rng: Generator) -> Case:
     return Case(y[BURN_IN:], X[BURN_IN:], np.arange(X.shape[1]) == 0)
 
 
-def _market(rng: Generator) -> np.ndarray:
-    return simulate(lambda _: 0.025, np.zeros(N), 0.02, 0.13, 0.89, "t", rng)
+def market(rng: Generator, n: int = N) -> np.ndarray:
+    return simulate(lambda _: 0.025, np.zeros(n), 0.02, 0.13, 0.89, "t", rng)
 
 
 def textbook(rng: Generator, lag: int = 1, average: bool = False) -> Case:
@@ -39,7 +39,7 @@ def one_day(rng: Generator, lag: int) -> Case:
     """A covariate scales the return of one day, by 10% a deviation; the next resembles it."""
     X = rng.standard_normal((N, 5))
     X[:, 1] = 0.6 * X[:, 0] + 0.8 * X[:, 1]
-    return Case(_market(rng) * np.exp(0.1 * np.roll(X[:, 0], lag)), X, np.arange(5) == 0)
+    return Case(market(rng) * np.exp(0.1 * np.roll(X[:, 0], lag)), X, np.arange(5) == 0)
 
 
 def own_month(rng: Generator, n: int) -> Case:
@@ -56,13 +56,13 @@ def break_and_noise(rng: Generator) -> Case:
 def weekdays(rng: Generator) -> Case:
     """Four weekday dummies; the first day has twice the variance."""
     X = np.eye(5)[np.arange(N) % 5, :4]
-    return Case(_market(rng) * np.sqrt(1 + np.roll(X[:, 0], 1)), X, np.arange(4) == 0)
+    return Case(market(rng) * np.sqrt(1 + np.roll(X[:, 0], 1)), X, np.arange(4) == 0)
 
 
 def rare_jumps(rng: Generator) -> Case:
     """Only a covariate's highest values, one day in 500, triple the next return."""
     X = rng.standard_normal((N, 5))
-    return Case(_market(rng) * np.where(np.roll(X[:, 0], 1) > 2.88, 3, 1), X, np.arange(5) == 0)
+    return Case(market(rng) * np.where(np.roll(X[:, 0], 1) > 2.88, 3, 1), X, np.arange(5) == 0)
 
 
 def scaled_noise(rng: Generator) -> Case:

@@ -5,7 +5,7 @@ are tried on real returns need the folder `panel` beside ARCHMX_DATA, and are sk
 Writes book/results/benchmarks/score_ablation.csv.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
@@ -23,6 +23,8 @@ from archmx.engines.order import GJR_GARCH
 from archmx.estimators.common import mean
 from archmx.inference import methods
 from archmx.inference.score import directions, ftests, null_fit, procedure, regressors
+from archmx.inference.score.null_fit import Controls
+from archmx.inference.score.regressors import CovariateTerms
 from archmx.sample.rows import lag_arrays
 from archmx.studies import Cell, draw
 from archmx.studies.designs import relevant_mask
@@ -34,21 +36,22 @@ Patch = tuple[object, str, object]
 RUNS = 100
 REAL = "real indicators"
 SETS = directions.SETS
-terms_of = regressors.CovariateTerms.of
 
 
 def without_sets(*dropped: str) -> list[Patch]:
     return [(directions, "SETS", {key: SETS[key] for key in SETS if key not in dropped})]
 
 
-def with_controls(change: Callable[[regressors.CovariateTerms], np.ndarray]) -> list[Patch]:
-    def of(*arguments: Any) -> regressors.CovariateTerms:
-        terms = terms_of(*arguments)
-        return replace(terms, controls=change(terms))
+def with_controls(**changes: Any) -> Patch:
+    """Build the controls, and them alone, from terms with these fields changed."""
 
-    return [(regressors.CovariateTerms, "of", of)]
+    def controls(past: Any, terms: Sequence[CovariateTerms], z2: np.ndarray) -> Controls:
+        return Controls(past, [replace(each, **changes) for each in terms], z2)
+
+    return procedure, "Controls", controls
 
 
+LATEST_ONLY = with_controls(has_past=False)
 NO_PAST: Patch = (procedure, "own_past", lambda _: [])
 # fmt: off
 PARTS: dict[str, tuple[str, list[Patch]]] = {  # the case that needs each, and how to take it out
@@ -65,8 +68,8 @@ PARTS: dict[str, tuple[str, list[Patch]]] = {  # the case that needs each, and h
     "nonlinear mean": ("bent mean", [(mean, "MAX_ROUNDS", 1)]),
     "outlier weights": ("unadjusted split", [(mean, "OUTLIER", np.inf)]),
     "refit": ("Model 6", [(null_fit, "SCORING_STEPS", 0)]),
-    "others' basis": ("Model 5", with_controls(lambda terms: terms.basis[:1])),
-    "others' EWMAs": ("echoes of a driver", with_controls(lambda terms: terms.basis[:6])),
+    "others' basis": ("Model 5", [with_controls(size=1)]),
+    "others' past": ("echoes of a driver", [LATEST_ONLY]),
     "others' products": ("nonlinear dependence", [(null_fit, "MAX_PRODUCTS", 0)]),
     "auxiliary controls": ("nonlinear dependence", [
         (procedure, "auxiliary_controls", lambda rows, _: np.ones_like(rows[:1]))]),

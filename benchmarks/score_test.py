@@ -19,22 +19,27 @@ from granger_cases import GRANGER_CASES
 from harness import has_mgcv, run_mgcv, save
 
 import archmx
+from archmx.hints import Covariates, Returns, Search
+from archmx.inference.methods import Method
+from archmx.inference.selection import select_aligned
+from archmx.sample.alignment import align
 from archmx.studies import Cell, draw, reproduce
 from archmx.studies.designs import relevant_mask
 from archmx.studies.hard_cases import CASES
-from archmx.studies.plans import MODELS, grid
+from archmx.studies.plans import MODELS, plan_of
 from archmx.studies.replication import generator
 from archmx.studies.store import Store
 from archmx.studies.summaries import mean_and_error, selected, selection_metrics
 
 RUNS = 400
 POWER_RUNS = 100
-FEWER_RUNS = {"many covariates": 100}  # each run holds 47 tests of an irrelevant covariate
-PROCEDURES: dict[str, dict[str, Any]] = {
-    "score": {"method": "score"},
-    "anova": {"method": "anova"},
-    "anova, bandwidth 3": {"method": "anova", "bandwidth": 3},
-    "linear": {"method": "linear"},
+PLACEBO_RUNS = 400
+FEWER_RUNS = {"many covariates": 40}  # each run holds 47 tests of an irrelevant covariate
+PROCEDURES = {
+    "score": Method("score"),
+    "anova": Method("anova"),
+    "anova, bandwidth 3": Method("anova", bandwidth=3),
+    "linear": Method("linear"),
 }
 Rows = Iterator[dict[str, Any]]
 
@@ -55,19 +60,32 @@ def measures(pvalues: np.ndarray, chosen: np.ndarray, relevant: np.ndarray) -> d
     return row
 
 
-def measure_selections(tables: list[pd.DataFrame], relevant: np.ndarray) -> dict[str, Any]:
-    pvalues, chosen = (np.array([table[key] for table in tables]) for key in ("pvalue", "selected"))
-    return measures(pvalues, chosen, relevant)
+def pvalues_of(y: Returns, X: Covariates, procedure: str = "score") -> np.ndarray:
+    """A one-pass selection's p-values, without the cost of its notes."""
+    test = PROCEDURES[procedure]
+    sample = test.prepare(align(y, X), None, None)
+    return test.test([sample], list(sample.groups.values()))[1, 0]
 
 
-def run_case(case: str, procedure: str, search: str = "one-pass") -> dict[str, Any]:
-    tables = []
-    for run in range(FEWER_RUNS.get(case, RUNS)):
-        y, X, relevant = (CASES | GRANGER_CASES)[case](generator("case", case, run))
-        options = PROCEDURES[procedure]
-        tables.append(archmx.select(y, X, search=search, progress=False, **options).table)
-    labels = {"case": case, "n": len(y), "procedure": procedure, "search": search}
-    return labels | measure_selections(tables, relevant)
+def measure_one_pass(runs: list[np.ndarray], relevant: np.ndarray) -> dict[str, Any]:
+    pvalues = np.array(runs)
+    return measures(pvalues, selected(pvalues), relevant)
+
+
+def run_case(case: str, procedure: str, search: Search = "one-pass") -> dict[str, Any]:
+    draw_case = (CASES | GRANGER_CASES)[case]
+    drawn = [draw_case(generator("case", case, run)) for run in range(FEWER_RUNS.get(case, RUNS))]
+    relevant = drawn[0].relevant
+    labels = {"case": case, "n": len(drawn[0].y), "procedure": procedure, "search": search}
+    if search == "one-pass":
+        return labels | measure_one_pass(
+            [pvalues_of(y, X, procedure) for y, X, _ in drawn], relevant
+        )
+    test = PROCEDURES[procedure]
+    tables = [select_aligned(align(y, X), test, search=search).table for y, X, _ in drawn]
+    pvalues = np.array([table["pvalue"] for table in tables])
+    chosen = np.array([table["selected"] for table in tables])
+    return labels | measures(pvalues, chosen, relevant)
 
 
 def cases() -> Rows:
@@ -91,9 +109,12 @@ def backward() -> Rows:
 
 def designs() -> Rows:
     """Level at rho = 0.5, pooled over sample sizes or over models; power in the largest designs."""
-    cells = [cell for cell in grid() if (cell.study, cell.method) == ("selection", "score")]
-    plan = {cell: 50 for cell in cells if cell.rho == 0.5}
-    plan |= {cell: 200 for cell in cells if (cell.d, cell.n, cell.rho) == (10, 10000, 0.0)}
+    plan = {
+        cell: runs
+        for cell, runs in plan_of("book").items()
+        if (cell.study, cell.method) == ("selection", "score")
+        and (cell.rho == 0.5 or (cell.d, cell.n) == (10, 10000))
+    }
     folder = Path(os.environ.get("ARCHMX_RESULTS", "archmx-results"))
     reproduce(plan, folder)
     pools: dict[tuple, list[np.ndarray]] = {}
@@ -119,13 +140,10 @@ def placebo() -> Rows:
     vix = archmx.read_prices(Path(os.environ["ARCHMX_DATA"], "vix.csv"))["vix"]
     with_vix = X.assign(vix=vix).dropna()
     for covariates, procedure in ((X, "score"), (with_vix, "score"), (X, "anova")):
-        tables = []
-        options = PROCEDURES[procedure]
-        for shift in np.linspace(250, len(covariates) - 250, RUNS).astype(int):
-            rotated = covariates.apply(np.roll, shift=shift)
-            tables.append(archmx.select(y, rotated, progress=False, **options).table)
+        shifts = np.linspace(250, len(covariates) - 250, PLACEBO_RUNS).astype(int)
+        runs = [pvalues_of(y, covariates.apply(np.roll, shift=s), procedure) for s in shifts]
         labels = {"covariates": covariates.shape[1], "procedure": procedure}
-        yield labels | measure_selections(tables, np.zeros(covariates.shape[1], bool))
+        yield labels | measure_one_pass(runs, np.zeros(covariates.shape[1], bool))
     save("score_vix", archmx.select(y, with_vix).table.reset_index())
 
 
@@ -139,7 +157,7 @@ def mgcv() -> Rows:
     for model in MODELS:
         cell = Cell("selection", 5, 1000, 0.0, model, "normal", 0.0, "score")
         samples = [draw(cell, run) for run in range(POWER_RUNS)]
-        ours = np.array([archmx.select(y, X).table["pvalue"] for y, X in samples])
+        ours = np.array([pvalues_of(y, X) for y, X in samples])
         theirs = run_mgcv(samples)[1]
         for name, pvalues in (("score", ours), ("mgcv", theirs)):
             yield {"model": model, "procedure": name} | measures(
@@ -155,7 +173,6 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
 }
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", archmx.CollinearityWarning)
     warnings.simplefilter("ignore", archmx.DataWarning)
     for name in sys.argv[1:] or SECTIONS:
         if rows := list(SECTIONS[name]()):

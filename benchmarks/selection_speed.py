@@ -22,6 +22,7 @@ from harness import has_mgcv, run_mgcv, save
 
 import archmx
 from archmx.engines.smoother import silverman
+from archmx.hints import MethodName
 from archmx.studies import Cell, draw
 
 N = 10_000
@@ -29,12 +30,14 @@ REPEATS = 5
 SCALING = {"score": (10_000, 30_000, 100_000), "anova": (10_000, 50_000)}
 
 
-def data(n: int) -> tuple[np.ndarray, np.ndarray]:
-    return draw(Cell("selection", 5, n, 0.0, 1, "normal", 0.0, "score"), 0)
+def data(n: int, rho: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    return draw(Cell("selection", 5, n, rho, 1, "normal", 0.0, "score"), 0)
 
 
-def our_seconds(method: str, n: int, repeats: int = REPEATS, order: int | None = None) -> float:
-    call = partial(archmx.select, *data(n), method, order=order, progress=False)
+def our_seconds(
+    method: MethodName, n: int, repeats: int = REPEATS, order: int | None = None, rho: float = 0.0
+) -> float:
+    call = partial(archmx.select, *data(n, rho), method, order=order, progress=False)
     clock = time.process_time if method == "score" else time.perf_counter
     return min(timeit.repeat(call, timer=clock, number=1, repeat=repeats))
 
@@ -59,11 +62,14 @@ def against_peers() -> Iterator[tuple[str, str, float, float]]:
         theirs = run_mgcv([data(N)] * REPEATS)[0].min()
         yield "score", "mgcv bam", our_seconds("score", N), theirs
         yield "score, order=1", "mgcv bam", our_seconds("score", N, order=1), theirs
+        # Correlated covariates can hide each other, so the unselected ones get a group test too.
+        theirs = run_mgcv([data(N, rho=0.5)] * REPEATS)[0].min()
+        yield "score, correlated", "mgcv bam", our_seconds("score", N, rho=0.5), theirs
     else:
         print("mgcv: skipped, as R or its mgcv package is not installed")
 
 
-def growth(method: str, n: int) -> dict[str, Any]:
+def growth(method: MethodName, n: int) -> dict[str, Any]:
     seconds = our_seconds(method, n, REPEATS if method == "score" else 1)
     process = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     tracemalloc.start()

@@ -3,11 +3,10 @@
 from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 from tqdm import tqdm
 
 from archmx import paper
@@ -17,7 +16,6 @@ from archmx.engines.smoother import check_smoothing
 from archmx.errors import InputError
 from archmx.estimators.common.mean import fit_mean
 from archmx.estimators.kernel import kernel_covariates
-from archmx.estimators.linear import linear_likelihood
 from archmx.hints import (
     Bandwidth,
     Covariates,
@@ -29,13 +27,16 @@ from archmx.hints import (
     Returns,
     SmootherName,
 )
+from archmx.inference.caveats import caveats
+from archmx.inference.linear import linear_tests
 from archmx.inference.results import CovariateTest, sample_fields
-from archmx.inference.score.procedure import score_tests
+from archmx.inference.score.procedure import ScoreTest, score_tests
 from archmx.sample.alignment import Aligned, align
 from archmx.sample.rows import Sample, as_order, sample_of
 from archmx.wording import warn
 
 PROGRESS_DELAY = 2.0  # seconds before a progress bar appears
+SILENT_ABOVE = 0.05  # a larger p-value gets the reasons for which it may mislead
 
 
 @dataclass(frozen=True)
@@ -113,17 +114,6 @@ def anova_test(
     return paper.anova_test(residuals, samples[0].covariates[:, column], window)
 
 
-def linear_tests(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Francq and Thieu's (2019) test: each covariate's robust t-ratio and its p-value, (d,).
-
-    A coefficient cannot be negative, so under the null the ratio tends to max(0, N(0, 1)) and
-    the test is one-sided. An estimate of zero gets the p-value 0.5.
-    """
-    fit = linear_likelihood(sample)
-    ratios = (fit.parameters / np.sqrt(fit.covariance().diagonal()))[-len(sample.names) :]
-    return ratios, ndtr(-ratios)
-
-
 def less_its_mean(sample: Sample) -> Sample:
     """The residuals, if the sample asks for mean="regression"; else it is centred already."""
     if sample.mean != "regression":
@@ -185,17 +175,24 @@ def covariate_test(
     sample = test.prepare(align(y, X, lag=lag, known=known, delay=delay), order, mean)
     groups = sample.groups
     listed = _as_list(covariate, groups)
-    names = listed if listed is not None else [covariate]
+    names: list[Hashable] = [cast(Hashable, covariate)] if listed is None else listed
     if not names:
         raise InputError("The list of covariates to test is empty: name at least one.")
     for name in names:
         if name not in groups:
             raise InputError(f"Unknown covariate {name!r}: X has {list(groups)}.")
     columns = sorted(column for name in names for column in groups[name])
-    statistic, pvalue = test.test([sample], [columns])[:, 0, 0].tolist()
-    tested = covariate if listed is None else names
+    notes = []
+    if method == "score":
+        score_test = ScoreTest(sample)
+        statistic, pvalue = score_test([columns])[:, 0].tolist()
+        if pvalue > SILENT_ABOVE:
+            notes = caveats(score_test, dict.fromkeys(names, pvalue), each_alone=len(names) == 1)
+    else:
+        statistic, pvalue = test.test([sample], [columns])[:, 0, 0].tolist()
+    tested = names[0] if listed is None else names
     settings = test.settings | sample.settings
-    return CovariateTest(tested, statistic, pvalue, settings, **sample_fields(sample))
+    return CovariateTest(tested, statistic, pvalue, settings, **sample_fields(sample, notes))
 
 
 def _as_list(covariate: Names, known_names: Container[Hashable]) -> list[Hashable] | None:

@@ -1,6 +1,8 @@
 """Select covariates by testing each one and controlling the false-discovery rate."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -21,15 +23,15 @@ from archmx.hints import (
     Search,
     SmootherName,
 )
+from archmx.inference.caveats import COLLINEAR_R2, caveats
 from archmx.inference.methods import PROGRESS_DELAY, Method
 from archmx.inference.results import Selection, sample_fields
+from archmx.inference.score.procedure import ScoreTest
 from archmx.inference.score.regressors import rank_basis
 from archmx.paper import adjust
 from archmx.sample.alignment import Aligned, align
 from archmx.sample.rows import Sample
 from archmx.wording import warn
-
-COLLINEAR_R2 = 0.9  # a variance inflation factor of 10
 
 
 def select(
@@ -65,8 +67,8 @@ def select(
         same day: archmx lags `X`, you do not. A categorical column is tested as one covariate.
     method : {"score", "anova", "linear"}
         The robust score test, which needs no tuning; the test of Zambom and Wang; or the
-        t-test in Francq and Thieu's linear model, which sees only increasing effects. Only the
-        first looks beyond a covariate's latest value.
+        t-test in Francq and Thieu's linear model, which sees only increasing effects of a
+        number. Only the first looks beyond a covariate's latest value.
     fdr : float
         The false-discovery rate to hold; with Bonferroni, the family-wise error rate.
     correction : {"by", "bh", "bonferroni"}
@@ -105,7 +107,8 @@ def select(
     Warns
     -----
     CollinearityWarning
-        In a one-pass search, when the other covariates explain over 90% of one's variance.
+        In a one-pass search, when covariates hide each other, or one is nearly a function of the
+        others. The score test also says so in the result's notes.
     DataWarning
         When "anova" or "linear" runs on returns whose mean the covariates plainly predict.
 
@@ -132,39 +135,72 @@ def select_aligned(
     progress: bool = False,
 ) -> Selection:
     """`select`, on data that are aligned already, such as a backtest's window."""
-    fdr = probability("fdr", fdr)
-    one_of("correction", correction, ("by", "bh", "bonferroni"))
-    one_of("search", search, ("one-pass", "backward"))
-    sample = test.prepare(data, order, mean)
-    if search == "backward":
-        results = _backward_search(sample, test, fdr, correction, progress)
-    else:
-        results = _test_each(sample, test, correction, len(sample.groups), progress)
-        _warn_if_collinear(sample)
-    table = pd.DataFrame(
-        results,
-        index=pd.Index(list(sample.groups), name="covariate", tupleize_cols=False),
-        columns=["statistic", "pvalue", "adjusted_pvalue"],
-    )
-    table["selected"] = table["adjusted_pvalue"] <= fdr
-    rule = {"fdr": fdr, "correction": correction, "search": search}
-    return Selection(table, test.settings | rule | sample.settings, **sample_fields(sample))
+    return Selector(test, fdr, correction, search, order, mean)(data, progress)
 
 
-def _test_each(
-    sample: Sample, test: Method, correction: Correction, family: int, progress: bool
-) -> np.ndarray:
-    """Statistics, p-values, and p-values adjusted for a family of this size, (groups, 3)."""
-    count = len(sample.groups)
-    statistics, pvalues = test.test([sample], list(sample.groups.values()), progress)[:, 0]
-    adjusted = adjust(np.concatenate([pvalues, np.ones(family - count)]), correction)[:count]
+@dataclass
+class Selector:
+    """A test and a rule of selection, to apply to one data set after another."""
+
+    test: Method
+    fdr: float
+    correction: Correction
+    search: Search
+    order: OrderLike | None
+    mean: MeanName | None
+    _score_test: ScoreTest | None = None  # the last one, whose covariates the next may share
+
+    def __post_init__(self) -> None:
+        self.fdr = probability("fdr", self.fdr)
+        one_of("correction", self.correction, get_args(Correction))
+        one_of("search", self.search, get_args(Search))
+
+    def __call__(self, data: Aligned, progress: bool = False) -> Selection:
+        sample = self.test.prepare(data, self.order, self.mean)
+        groups = list(sample.groups.values())
+        if self.test.name == "score":
+            self._score_test = ScoreTest(sample, like=self._score_test)
+
+        if self.search == "backward":
+            results = _backward_search(sample, self.test, self.fdr, self.correction, progress)
+        elif self._score_test:
+            results = _with_adjusted(self._score_test(groups), self.correction, len(groups))
+        else:
+            tests = self.test.test([sample], groups, progress)[:, 0]
+            results = _with_adjusted(tests, self.correction, len(groups))
+            _warn_if_collinear(sample)
+        table = pd.DataFrame(
+            results,
+            index=pd.Index(list(sample.groups), name="covariate", tupleize_cols=False),
+            columns=["statistic", "pvalue", "adjusted_pvalue"],
+        )
+        table["selected"] = table["adjusted_pvalue"] <= self.fdr
+
+        notes = []
+        if self._score_test:
+            rows = zip(sample.groups, table["pvalue"], table["selected"], strict=True)
+            unselected = {name: pvalue for name, pvalue, selected in rows if not selected}
+            notes = caveats(self._score_test, unselected, each_alone=self.search == "one-pass")
+        rule = {"fdr": self.fdr, "correction": self.correction, "search": self.search}
+        settings = self.test.settings | rule | sample.settings
+        return Selection(table, settings, **sample_fields(sample, notes))
+
+
+def _with_adjusted(tests: np.ndarray, correction: Correction, family: int) -> np.ndarray:
+    """Statistics, p-values, and p-values adjusted for a family of this size, (groups, 3).
+
+    `tests` is (2, groups). The rest of the family counts with a p-value of 1.
+    """
+    statistics, pvalues = tests
+    rest = np.ones(family - len(pvalues))
+    adjusted = adjust(np.concatenate([pvalues, rest]), correction)[: len(pvalues)]
     return np.column_stack([statistics, pvalues, adjusted])
 
 
 def _backward_search(
     sample: Sample, test: Method, fdr: float, correction: Correction, progress: bool
 ) -> np.ndarray:
-    """Backward elimination, with the result of `_test_each`.
+    """Backward elimination, with the result of `_with_adjusted`.
 
     Dropped covariates stay in the family with a p-value of 1: they were searched too.
     """
@@ -175,7 +211,8 @@ def _backward_search(
     results = np.empty((family, 3))
     for _ in tqdm(range(family), "Search", delay=PROGRESS_DELAY, leave=False, disable=not progress):
         kept = sample.keep([column for j in remaining for column in groups[j]])
-        results[remaining] = _test_each(kept, test, correction, family, False)
+        tests = test.test([kept], list(kept.groups.values()))[:, 0]
+        results[remaining] = _with_adjusted(tests, correction, family)
         statistics, _, adjusted = results[remaining].T
         if (adjusted <= fdr).all():
             break
@@ -184,6 +221,7 @@ def _backward_search(
 
 
 def _warn_if_collinear(sample: Sample) -> None:
+    """For the tests that see only the latest values. The score test has `caveats`."""
     names, groups = zip(*sample.groups.items(), strict=True)
     if len(names) < 2:
         return

@@ -15,7 +15,12 @@ from archmx.inference.methods import Method, less_its_mean
 from archmx.sample.rows import Sample, lag_arrays
 from archmx.simulation import draw_shocks
 from archmx.studies.designs import DESIGNS, M_FLOOR, TESTED, draw_covariates
-from archmx.studies.rivals import lasso_selects, linear_ordinary_pvalues, linear_unshifted_pvalues
+from archmx.studies.rivals import (
+    lasso_selects,
+    linear_ordinary_pvalues,
+    linear_pvalues,
+    linear_unshifted_pvalues,
+)
 from archmx.threads import single_threaded_blas
 from archmx.wording import Notice, handled
 
@@ -74,7 +79,7 @@ _UNSCALED_T = {"normal": 1.0, "t": 7 / 5, "laplace": 1.0}
 VARIANTS = {
     ("anova", "main"): Variant(_ANOVA),
     ("anova_spline", "main"): Variant(Method("anova", "spline", WINDOW)),
-    ("linear", "main"): Variant(Method("linear")),
+    ("linear", "main"): Variant(linear_pvalues),
     ("lasso", "main"): Variant(_lasso),
     ("score", "main"): Variant(Method("score")),
     # Each alternative changes one thing. Study stores hold these names.
@@ -86,7 +91,7 @@ VARIANTS = {
     ("anova", "no ARCH feedback"): Variant(_ANOVA, arch_term="none"),
     ("linear", "ordinary errors"): Variant(linear_ordinary_pvalues),
     ("linear", "covariates not shifted"): Variant(linear_unshifted_pvalues),
-    ("linear", "no ARCH feedback"): Variant(Method("linear"), arch_term="none"),
+    ("linear", "no ARCH feedback"): Variant(linear_pvalues, arch_term="none"),
     ("lasso", "AIC penalty"): Variant(partial(_lasso, penalty="aic")),
     ("lasso", "non-negative"): Variant(partial(_lasso, positive=True)),
     ("lasso", "non-negative, no penalty"): Variant(partial(_lasso, penalty="none", positive=True)),

@@ -1,4 +1,4 @@
-"""The Lasso, and the other specifications of the paper's two rivals that the studies try."""
+"""The paper's two rivals, and the other specifications of them that the studies try."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from archmx.engines.qmle import maximise
 from archmx.errors import InputError
 from archmx.estimators.linear import linear_likelihood
+from archmx.inference.linear import francq_thieu_tests
 from archmx.sample.rows import Sample
 
 
@@ -41,6 +42,11 @@ def lasso_selects(sample: Sample, penalty: str = "cv", positive: bool = False) -
         lasso = LassoLarsCV(cv=5, fit_intercept=False, precompute=True)
     with config_context(assume_finite=True, skip_parameter_validation=True):
         return lasso.fit(covariates, response).coef_ != 0
+
+
+def linear_pvalues(sample: Sample) -> np.ndarray:
+    """The linear test as published: a non-negative covariate is measured from zero."""
+    return francq_thieu_tests(sample)[1]
 
 
 def linear_ordinary_pvalues(sample: Sample) -> np.ndarray:

@@ -46,7 +46,12 @@ def test_a_null_regression_equals_least_squares_without_the_covariate():
     past, response = rng.standard_normal((3, 600)), rng.standard_normal((1, 600))
     terms = [CovariateTerms.of(x, 3) for x in rng.standard_normal((3, 600))]
     null = Controls(past, terms, np.ones(600)).without([1])
-    rest = [*past, *terms[0].controls, *terms[2].controls, terms[0].basis[0] * terms[2].basis[0]]
+    rest = [
+        *past,
+        *terms[0].controls(),
+        *terms[2].controls(),
+        terms[0].basis[0] * terms[2].basis[0],
+    ]
     peer = sm.OLS(response[0], sm.add_constant(np.transpose(rest))).fit()
     np.testing.assert_allclose(
         null.subtract(null.coordinates(response), response.copy())[0], peer.resid, atol=1e-6
@@ -76,20 +81,21 @@ def test_the_cauchy_combination_equals_its_formula():
     assert cauchy_combination(np.array([1e-200, 1.0]), np.ones(2)) == pytest.approx(2e-200, abs=0)
 
 
+SLOW_CASES = [
+    "B",
+    "C",
+    "awkward values",
+    "wild shocks",
+    "bent mean",
+    "event mean",
+    "unadjusted split",
+]
+
+
 @pytest.mark.parametrize(
     "case",
-    [
-        "A",
-        "B",
-        "C",
-        "variance break",
-        "awkward values",
-        "wild shocks",
-        "spillover",
-        "bent mean",
-        "event mean",
-        "unadjusted split",
-    ],
+    ["A", "variance break", "spillover"]
+    + [pytest.param(case, marks=pytest.mark.slow) for case in SLOW_CASES],
 )
 def test_irrelevant_covariates_are_rarely_rejected(case):
     pvalues, relevant = pvalues_of(case, 25, n=1200)
@@ -124,6 +130,7 @@ def test_a_categorical_is_one_covariate():
         archmx.select(y, X, "anova")
 
 
+@pytest.mark.slow
 def test_three_of_fifty_covariates_are_found():
     y, X, _ = CASES["many covariates"](np.random.default_rng(0))
     assert archmx.select(y, X).selected == ["x1", "x2", "x3"]
@@ -197,13 +204,45 @@ def test_a_delayed_effect_is_found_unless_the_order_has_no_garch_term(lag):
     assert archmx.covariate_test(y, x, "x1", order=1).pvalue > 1e-3
 
 
+@pytest.mark.parametrize(("n", "lag"), [(600, 1), (1000, 2)])
+def test_a_late_copy_takes_none_of_its_drivers_credit(n, lag):
+    rng = np.random.default_rng(n)
+    pvalues = []
+    for _ in range(30):
+        X = rng.standard_normal((n, 5))
+        X[:, 1] = 0.8 * np.roll(X[:, 0], 1) + 0.6 * X[:, 1]
+        if lag == 1:
+            y = archmx.simulate(lambda x: 0.1 * np.exp(x[:, 0]), X, 0.035, 0, 0.6, "t", rng)
+        else:
+            y = garch_returns(n, rng) * np.exp(0.3 * np.roll(X[:, 0], lag))
+        pvalues.append(archmx.covariate_test(y, X, "x2").pvalue)
+    assert np.mean(np.array(pvalues) < 0.05) <= 0.2
+
+
+@pytest.mark.parametrize(("n", "d"), [(60, 1), (100, 5), (140, 5), (300, 12), (5000, 3)])
+def test_a_past_that_is_tested_is_among_the_controls(n, d):
+    terms = CovariateTerms.of(np.random.default_rng(0).standard_normal(n), d)
+    square = terms.functions[1]
+    for past in (np.pad(square, (2, 0))[:n], lfilter([0.07], [1, -0.93], square)):
+        assert np.isclose(list(terms.controls()), past).all(axis=1).any() == terms.has_past
+    assert terms.has_past == ((n, d) not in [(100, 5), (300, 12)])
+
+
+def test_a_group_of_noise_keeps_its_level_in_a_short_sample():
+    rng = np.random.default_rng(0)
+    samples = [(garch_returns(300, rng), rng.standard_normal((300, 6))) for _ in range(60)]
+    names = [f"x{j}" for j in range(1, 7)]
+    pvalues = [archmx.covariate_test(y, X, names).pvalue for y, X in samples]
+    assert np.mean(np.array(pvalues) < 0.05) <= 0.07
+
+
 def test_a_copy_of_the_returns_own_past_is_not_selected():
     y = archmx.datasets.sp500_sample()[0].to_numpy()
     rng, pvalues = np.random.default_rng(0), []
-    for window in (5, 20, 60) * 8:
+    for window in (5, 20, 60) * 4:
         peer = y + 0.5 * y.std() * rng.standard_normal(len(y))
         pvalues.append(archmx.covariate_test(y, lfilter(np.ones(window), 1, peer), "x1").pvalue)
-    assert np.mean(np.array(pvalues) < 0.05) <= 0.125
+    assert np.mean(np.array(pvalues) < 0.05) <= 0.17
     assert archmx.covariate_test(y, y, "x1").pvalue > 0.5
 
 

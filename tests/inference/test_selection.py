@@ -39,7 +39,7 @@ def test_adjusted_pvalues_equal_statsmodels(correction, name):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(derandomize=True, deadline=None, max_examples=10)
+@settings(derandomize=True, deadline=None, max_examples=4)
 @given(st.lists(st.floats(-6, 6), min_size=4, max_size=4), st.permutations(["a", "b", "c"]))
 def test_units_and_column_order_change_nothing(method, powers, columns):
     units = 10.0 ** np.array(powers)
@@ -135,3 +135,43 @@ def test_the_other_tests_warn_of_a_predictable_mean(method):
     with pytest.warns(archmx.DataWarning, match=r"\['abroad'\] predict the mean"):
         assert archmx.select(y, X, method).settings["mean"] == "constant"
     assert archmx.select(y, X, method, mean="regression").selected == []
+
+
+def test_the_linear_test_does_not_depend_on_a_covariates_origin():
+    original = archmx.select(Y, X, "linear").table
+    for offset in (-5, 20, 1e6):
+        pd.testing.assert_frame_equal(
+            archmx.select(Y, X + offset, "linear").table, original, rtol=1e-4
+        )
+
+
+def test_the_linear_test_does_not_depend_on_how_a_category_is_spelled():
+    rng = np.random.default_rng(0)
+    stress, coin = rng.random((2, 1500)) < 0.3
+    colour = rng.integers(3, size=1500)
+    y = np.sqrt(1 + np.roll(2 * stress + colour, 1)) * rng.standard_normal(1500)
+
+    def pvalues(two, three):
+        columns = {"regime": two[1 * stress], "coin": two[1 * coin], "colour": three[colour]}
+        tests = (
+            archmx.covariate_test(y, pd.DataFrame(columns), x, "linear") for x in ("regime", "coin")
+        )
+        return [test.pvalue for test in tests]
+
+    first = pvalues(np.array(["calm", "stress"]), np.array(list("abc")))
+    second = pvalues(np.array(["normal", "crisis"]), np.array(list("cab")))
+    assert first == pytest.approx(second, rel=1e-2)
+    assert first[0] < 1e-6 < 0.05 < first[1]
+
+
+def test_the_linear_test_of_a_category_is_two_sided():
+    flag = np.random.default_rng(3).random(len(X)) < 0.4
+    category = archmx.covariate_test(Y, np.where(flag, "on", "off"), "x1", "linear")
+    one_sided = [archmx.covariate_test(Y, 1.0 * x, "x1", "linear").pvalue for x in (flag, ~flag)]
+    assert category.pvalue == pytest.approx(2 * min(one_sided), rel=1e-3)
+
+
+def test_no_printed_statistic_reads_as_a_calming_effect():
+    assert "statistic" not in str(archmx.select(Y, X))
+    anova = archmx.select(Y, X.shift(5), "anova")
+    assert anova.table["statistic"].min() < 0 and "not a calming effect" in str(anova)

@@ -7,6 +7,7 @@ Student's t likelihood. Regressors are rows of length n.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.linalg.blas import dgemm
@@ -17,6 +18,7 @@ from archmx.inference.score.regressors import COLLINEAR, CovariateTerms, whitene
 NU = 8.0  # Student's degrees of freedom: the score loses little on normal shocks, or on t(4) ones
 SCORING_STEPS = 2
 MAX_STEP = 2.0  # the most that a step's fitted score may be
+RETURNS = -1  # the owner of the constant and of the returns' past
 MAX_PRODUCTS = 45  # every pair of ten covariates
 ROWS_PER_PRODUCT = 20
 
@@ -30,18 +32,31 @@ class Controls:
     """A constant, the returns' past, and each covariate's controls and products with others.
 
     Every null regression uses some of these rows, so one Gram matrix serves them all.
-    `rows` is (k, n). `owners` is (2, k): the covariates that each row is made of, or -1.
+    `rows` is (k, n). `owners` is (2, k): the covariates that each row is made of, or RETURNS.
     """
 
-    def __init__(self, past: np.ndarray, terms: Sequence[CovariateTerms], z2: np.ndarray) -> None:
+    def __init__(
+        self, past: Sequence[np.ndarray], terms: Sequence[CovariateTerms], z2: np.ndarray
+    ) -> None:
         self.scores = np.array([each.basis[0] for each in terms])
         first, second = strongest_pairs(self.scores, z2)
-        own = np.vstack([np.ones(len(z2)), past - past.mean(axis=1, keepdims=True)])
-        blocks = [own, *(each.controls for each in terms)]
-        self.rows = np.vstack([*blocks, self.scores[first] * self.scores[second]])
-        self.gram = self.rows @ self.rows.T
-        owner = np.repeat(np.arange(-1, len(terms)), list(map(len, blocks)))
+        counts = [1 + len(past), *(each.control_count for each in terms)]
+        owner = np.repeat([RETURNS, *range(len(terms))], counts)
         self.owners = np.array([np.concatenate([owner, first]), np.concatenate([owner, second])])
+
+        # Made one at a time, since a second copy of them all would be slow to allocate.
+        rows = chain(
+            [np.ones(len(z2))],
+            (row - row.mean() for row in past),
+            *(each.controls() for each in terms),
+            (self.scores[i] * self.scores[j] for i, j in zip(first, second, strict=True)),
+        )
+        self.rows = np.fromiter(rows, np.dtype((float, len(z2))), self.owners.shape[1])
+        self.gram = self.rows @ self.rows.T
+
+    def rows_of(self, column: int) -> np.ndarray:
+        """Where a covariate's own controls are among the rows. Its basis functions come first."""
+        return np.flatnonzero((self.owners == column).all(axis=0))
 
     def without(self, group: Sequence[int]) -> "NullRegression":
         """The regression on the rows in which no covariate of the group has a part."""

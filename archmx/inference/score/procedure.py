@@ -19,13 +19,12 @@ from archmx.errors import InputError
 from archmx.inference.score.directions import auxiliary_controls, basis_size, directions_of
 from archmx.inference.score.null_fit import Controls, NullRegression, fit_each, null_scores
 from archmx.inference.score.regression import AUXILIARY, ScoreRegression
-from archmx.inference.score.regressors import CovariateTerms, garch, own_past
+from archmx.inference.score.regressors import MIN_ROWS, CovariateTerms, garch, own_past
 from archmx.sample.rows import Sample
 from archmx.threads import single_threaded_blas
 
 TOLERANCE = 0.1  # see `variance_inflation`
 # A sample must have more rows than the regression has regressors, with some to spare.
-MIN_ROWS = 40
 MIN_ROWS_PER_COVARIATE = 8
 MIN_ROWS_PER_TESTED = 6
 
@@ -61,7 +60,7 @@ class ScoreTest:
             self.terms = [CovariateTerms.of(x, d, has_garch) for x in sample.covariates.T]
         variance, derivatives = garch(sample)
         self.z2 = sample.returns**2 / variance
-        self.controls = Controls(np.array([*derivatives, *own_past(sample)]), self.terms, self.z2)
+        self.controls = Controls([*derivatives, *own_past(sample)], self.terms, self.z2)
         self.weight = direction_weight(variance)
         self.inflation = variance_inflation(self.controls)
 
@@ -94,8 +93,8 @@ class ScoreTest:
         # A dummy has only one, which is then taken twice.
         targets = [self.terms[j].basis[:2][end] for j in np.concatenate(groups) for end in (0, -1)]
         counts = [2 * len(group) for group in groups]
-        owners = np.repeat(np.arange(len(groups)), counts)
-        predicted = fit_each([nulls[i] for i in owners], np.array(targets))
+        repeated = [null for null, count in zip(nulls, counts, strict=True) for _ in range(count)]
+        predicted = fit_each(repeated, np.array(targets))
         return np.split(predicted, np.cumsum(counts)[:-1])
 
     def _pvalue(
@@ -109,7 +108,9 @@ class ScoreTest:
         rows = np.vstack([auxiliary, *directions, score])
         rows[:-1] *= self.weight
         kinds = np.concatenate([np.full(len(auxiliary), AUXILIARY), kinds])
-        persistent = any(each.persistent for each in tested)
+        # An EWMA is slow too. In a short sample one is a little liberal, and a group's add up.
+        several_averages = sum(each.has_past for each in tested) > 1
+        persistent = several_averages or any(each.persistent for each in tested)
         inflation = self.inflation[list(group)].max()
         return ScoreRegression(null, rows, kinds).pvalue(persistent, inflation)
 
@@ -132,6 +133,7 @@ def variance_inflation(controls: Controls) -> np.ndarray:
     remainder's size, and would credit the indicator with any misfit of the null model.
     """
     d, n = controls.scores.shape
-    on_own_past = controls.without(range(d)).coordinates(controls.scores)
-    r2 = (on_own_past**2).sum(axis=1) / n
+    scores = [controls.rows_of(j)[0] for j in range(d)]
+    on_own_past = controls.without(range(d)).root @ controls.gram[:, scores]
+    r2 = (on_own_past**2).sum(axis=0) / n
     return 1 + TOLERANCE * r2 / (1 - r2).clip(1e-9)

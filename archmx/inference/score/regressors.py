@@ -3,6 +3,7 @@
 Each regressor is a row of length n, whose entry t is known before return t.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,7 +15,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from archmx.engines.qmle import maximise
-from archmx.engines.recursion import ewma
+from archmx.engines.recursion import ewma, lagged
 from archmx.estimators.common.mean import last_returns
 from archmx.sample.rows import Sample
 
@@ -27,6 +28,8 @@ ROWS_PER_CONTROL = 25  # a covariate's basis functions, as controls, are as many
 CONTROL_SIZES = (2, 6)  # within these limits
 RETURN_DECAYS = (FAST, SLOW, 0.98)
 DRAWDOWN_WINDOWS = (20, 60)
+MIN_ROWS = 40  # see `rows_for_the_past`
+ROWS_PER_PAST = 25
 PERSISTENT = 0.2  # the autocorrelation from which a covariate needs the HAC variance
 CYCLIC = 0.5  # an autocorrelation that turns negative and then climbs back to this marks a cycle
 COLLINEAR = 1e-7  # a row with less of its sum of squares left only repeats earlier rows
@@ -42,7 +45,7 @@ class CovariateTerms:
     has_past: bool  # whether the lags and EWMAs of those functions count
     decay: float  # per row, of its slow EWMA
     persistent: bool
-    controls: np.ndarray  # (up to 10, n): what stands for it while another covariate is tested
+    size: int  # how many of its basis functions are controls
 
     @classmethod
     def of(cls, x: np.ndarray, d: int, has_garch: bool = True) -> "CovariateTerms":
@@ -57,14 +60,41 @@ class CovariateTerms:
         persistent = autocorrelations.max() > PERSISTENT
         # A cycle is smooth or has few values, so the other covariates are spared the check.
         cyclic = (persistent or len(basis) < BASIS_SIZE) and is_cycle(basis[0])
-        has_past = (has_garch or persistent) and not cyclic
+        has_past = (has_garch or persistent) and not cyclic and n >= rows_for_the_past(d)
         functions = np.array([basis[0], heavy_square(basis[0])])[: len(basis)]
         decay = SLOW ** (1 / rows_per_value(x)) if len(basis) > 1 else SLOW
         size = int(np.clip(n // (ROWS_PER_CONTROL * d), *CONTROL_SIZES))
-        # In a short sample EWMAs cost power, and go only to covariates whose past lingers.
-        decays = (FAST, decay) if has_past and size > 2 and (persistent or n >= 300 * d) else ()
-        controls = np.vstack([basis[:size], *(ewma(functions, each) for each in decays)])
-        return cls(basis, functions, has_past, decay, persistent, controls)
+        return cls(basis, functions, has_past, decay, persistent, min(size, len(basis)))
+
+    def controls(self) -> Iterator[np.ndarray]:
+        """The `control_count` rows that stand for it while another covariate is tested.
+
+        Whatever past is tested must be among them, or a late copy would take its credit.
+        """
+        yield from self.basis[: self.size]
+        if self.has_past:
+            for lag in LAGS:
+                yield from lagged(self.functions, lag, 0.0)
+            for decay in (FAST, self.decay):
+                yield from ewma(self.functions, decay)
+
+    @property
+    def control_count(self) -> int:
+        past = (len(LAGS) + 2) * len(self.functions) if self.has_past else 0
+        return self.size + past
+
+    @property
+    def is_carried(self) -> bool:
+        """Whether each value stands for several rows, as a monthly series' does."""
+        return self.decay > SLOW and self.has_past
+
+
+def rows_for_the_past(d: int) -> int:
+    """The shortest sample with room for the past of d - 1 other covariates among the controls.
+
+    In a shorter one, no covariate's past is tested.
+    """
+    return MIN_ROWS + ROWS_PER_PAST * (d - 1)
 
 
 def heavy_square(score: np.ndarray) -> np.ndarray:
@@ -137,7 +167,9 @@ def whitener(gram: np.ndarray, floor: float | np.ndarray) -> tuple[np.ndarray, n
         if failed:
             small[failed - 1 :] = True
         if not small.any():
-            return dtrtri(root, lower=True)[0] @ np.eye(len(gram))[kept], kept
+            weights = np.zeros((len(kept), len(gram)))
+            weights[:, kept] = dtrtri(root, lower=True)[0]
+            return weights, kept
         kept = np.delete(kept, small.argmax())
     return np.empty((0, len(gram))), kept
 
