@@ -305,7 +305,8 @@ class FittedModel(Displayed):
             always zero, 0 and the median of the rest. Each level of a categorical is compared
             with the commonest.
         held : bool
-            Whether the covariate stays at those values, or takes them for one period.
+            Whether the covariate stays at those values, or takes them for one period. Holding one
+            that never stays put, such as an event, is an extrapolation.
         confidence : float
             The interval's level. It is that of the fit without its penalty or bounds, widened to
             hold the estimate, so it can be lopsided. It does not allow for an earlier selection.
