@@ -26,8 +26,9 @@ if TYPE_CHECKING:
         InputError,
     )
     from archmx.inference.anova import local_power
+    from archmx.inference.many import select_many
     from archmx.inference.methods import covariate_test
-    from archmx.inference.results import CovariateTest, Selection
+    from archmx.inference.results import CovariateTest, MultiSelection, Selection
     from archmx.inference.selection import select
     from archmx.model.comparison import Comparison, compare
     from archmx.model.fitted import FittedModel
@@ -47,6 +48,7 @@ _HOMES = {
     "DownloadError": "errors",
     "FittedModel": "model.fitted",
     "InputError": "errors",
+    "MultiSelection": "inference.results",
     "Selection": "inference.results",
     "backtest": "backtesting.loop",
     "compare": "model.comparison",
@@ -59,6 +61,7 @@ _HOMES = {
     "range_variance": "data.ranges",
     "read_prices": "data.files.reader",
     "select": "inference.selection",
+    "select_many": "inference.many",
     "simulate": "simulation",
 }
 __all__ = ["datasets", "paper", *_HOMES]
