@@ -14,9 +14,15 @@ from pandas.tseries.frequencies import to_offset
 
 from archmx.wording import day, warn
 
-TICK, HOUR, DAY = (np.timedelta64(1, unit).astype("m8[us]") for unit in ("us", "h", "D"))
+TICK = np.timedelta64(1, "us")
+SECOND = 1_000_000 * TICK
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+DAYS_A_MONTH = 30.4
 NO_TIME = 0 * TICK
 LONGEST_CLOSURE = 21 * DAY  # Shanghai has shut for 20 days at the Lunar New Year
+SHORTEST_DAY = 22 * HOUR  # between daily stamps, with daylight saving
+LONG_WEEKEND = 4 * DAY  # values that are usually further apart are not daily
 # Saved models hold the names of periods.
 INSTANT, DAILY = "", "D"  # any other period has its name in pandas, such as "W-FRI" or "M"
 WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
@@ -41,7 +47,7 @@ class Schedule(NamedTuple):
             start = period_ends(np.array(["2000-06-30"], "M8[us]"), period)
             longest = (period_ends(start, period) - start)[0]
             return cls(period, "1111111", NO_TIME, max(LONGEST_CLOSURE, 2 * longest))
-        pause = np.quantile(gaps, 0.95, method="higher") if usual > 4 * DAY else NO_TIME
+        pause = np.quantile(gaps, 0.95, method="higher") if usual > LONG_WEEKEND else NO_TIME
         return cls(period, weekmask(times), pause, max(LONGEST_CLOSURE, 2 * pause))
 
     def due(self, end: np.datetime64) -> np.datetime64:
@@ -71,6 +77,11 @@ def clock_times(labels: pd.Index) -> np.ndarray:
     return np.asarray(stamps if stamps.tz is None else stamps.tz_localize(None), "M8[us]")
 
 
+def instants(labels: pd.Index) -> np.ndarray:
+    """Each label in UTC, if it has a zone."""
+    return clock_times(labels.tz_convert(None) if getattr(labels, "tz", None) else labels)
+
+
 def midnights(times: np.ndarray) -> np.ndarray:
     return times.astype("M8[D]").astype("M8[us]")
 
@@ -78,7 +89,7 @@ def midnights(times: np.ndarray) -> np.ndarray:
 def is_intraday(labels: pd.Index) -> bool:
     times = clock_times(labels)
     same_day = np.diff(midnights(times)) == NO_TIME
-    return bool((np.diff(times)[same_day] < 22 * HOUR).any())
+    return bool((np.diff(times)[same_day] < SHORTEST_DAY).any())
 
 
 def local_days(labels: pd.Index, moved: bool) -> np.ndarray:
@@ -94,7 +105,8 @@ def were_moved(labels: pd.Index, if_in_doubt: bool) -> bool:
     Fridays and no Sundays. A series with both, or neither, leaves the question open.
     """
     late = weekdays(clock_times(labels)[_late(labels)])
-    friday, sunday = 4 in late, 6 in late
+    friday = WEEKDAYS.index("FRI") in late
+    sunday = WEEKDAYS.index("SUN") in late
     if friday != sunday:
         return sunday
     return if_in_doubt and (sunday or len(late) >= 10)
@@ -111,52 +123,108 @@ def warn_of_moved(what: str, labels: pd.Index, moved: bool) -> None:
 
 
 def period_of(labels: pd.Index, days: np.ndarray) -> str:
-    """The period that each of these labels stands for, given their days.
-
-    Wednesday to Saturday end a week, and Sunday to Tuesday start one. A date late in a month
-    ends a quarter or a year, and any other starts one.
-    """
+    """The period that each of a covariate's labels stands for, given their days."""
     if isinstance(labels, pd.PeriodIndex):
         return str(labels.freqstr)
     gap = usual_gap(days) / DAY
-    weeks, months = round(gap / 7), round(gap / 30.4)
+    weeks = round(gap / 7)
+    months = round(gap / DAYS_A_MONTH)
     if weeks in (1, 2) and abs(gap - 7 * weeks) <= 1:
-        counts = np.bincount(weekdays(days))
-        weekday = int(counts.argmax())
-        starts = not 2 <= weekday <= 5
-        if counts.max() > 0.6 * len(days) and (weeks == 1 or starts):
-            return f"{'2' * (weeks - 1)}W-{WEEKDAYS[weekday - starts]}"
-    elif months and abs(gap - 30.4 * months) <= 5:
-        dates = pd.DatetimeIndex(days)
-        starts = bool(np.median(dates.day) < 22)
-        last_month = int(np.bincount(dates.month % months).argmax()) - 1 + starts * (months - 1)
-        if months in (3, 12):
-            anchor = MONTHS[last_month % months - months]
-            return f"{'Q' if months == 3 else 'Y'}-{anchor}"
-        if months == 1 or dates.day.max() <= 4:
-            return "M" if months == 1 else f"{months}M"
+        return _weeks(days, weeks)
+    if months and abs(gap - DAYS_A_MONTH * months) <= 5:
+        return _months(pd.DatetimeIndex(days), months)
     return DAILY
 
 
+def _weeks(days: np.ndarray, weeks: int) -> str:
+    counts = np.bincount(weekdays(days))
+    weekday = int(counts.argmax())
+    if counts.max() <= 0.6 * len(days):
+        return DAILY
+    if _starts_a_week(weekday):
+        last_day = WEEKDAYS[weekday - 1]
+        return f"W-{last_day}" if weeks == 1 else f"2W-{last_day}"
+    return f"W-{WEEKDAYS[weekday]}" if weeks == 1 else DAILY
+
+
+def _months(dates: pd.DatetimeIndex, months: int) -> str:
+    """A date from the 22nd of a month on ends a quarter or a year, and any other starts one."""
+    if months == 1:
+        return "M"
+    if months not in (3, 12):
+        return f"{months}M" if dates.day.max() <= 4 else DAILY
+    last_month = int(np.bincount(dates.month % months).argmax()) - 1  # January is 0
+    if np.median(dates.day) < 22:
+        last_month += months - 1
+    anchor = MONTHS[last_month % months - months]  # a quarter is named by October to December
+    return f"Q-{anchor}" if months == 3 else f"Y-{anchor}"
+
+
+def _starts_a_week(weekday: int) -> bool:
+    return WEEKDAYS[weekday] in ("SUN", "MON", "TUE")
+
+
 def week_start(labels: pd.Index) -> str:
-    """The weekday of weekly labels that usually start a week, Sunday to Tuesday; otherwise ""."""
+    """The weekday of weekly labels that usually start a week; otherwise ""."""
     days = midnights(clock_times(labels[:100]))
     weekday = int(np.bincount(weekdays(days)).argmax())
-    return day_name[weekday] if usual_gap(days) == 7 * DAY and not 2 <= weekday <= 5 else ""
+    return day_name[weekday] if usual_gap(days) == 7 * DAY and _starts_a_week(weekday) else ""
 
 
 def period_ends(times: np.ndarray, period: str) -> np.ndarray:
     """The end of the period that holds each time."""
     if period in (INSTANT, DAILY):
         return midnights(times) + DAY if period else times
-    if is_left_labelled(period):
-        return clock_times(pd.DatetimeIndex(midnights(times)) + to_offset(period))
-    return clock_times(pd.DatetimeIndex(times).to_period(period) + 1)
+    if is_calendar_period(period):
+        return clock_times(pd.DatetimeIndex(times).to_period(period) + 1)
+    offset = to_offset(period)  # pandas adds some only to one date at a time
+    return np.array([start + offset for start in pd.DatetimeIndex(midnights(times))], "M8[us]")
 
 
-def is_left_labelled(freq: str) -> bool:
-    """Whether pandas labels this rule's periods by their start, and no calendar period fits it."""
-    return bool(re.fullmatch(r"\d*(D|B|h|min|s|SM[SE]-\d+)", freq))
+def is_calendar_period(period: str) -> bool:
+    """Whether it counts weeks, months, quarters or years. Any other starts on its label."""
+    return bool(re.fullmatch(r"\d*(M|[WQY]-[A-Z]{3})", period))
+
+
+def frequency(period: str) -> str:
+    names = {INSTANT: "intraday", DAILY: "daily", "W": "weekly", "M": "monthly", "Q": "quarterly"}
+    names |= {"Y": "yearly", "SMS": "semi-monthly", "SME": "semi-monthly"}
+    return names.get(period.partition("-")[0], f"every {period}")
+
+
+def rule_of(index: pd.Index) -> str:
+    """The name of a DatetimeIndex's freq, if it has one."""
+    return (index.freqstr or "") if isinstance(index, pd.DatetimeIndex) else ""
+
+
+def is_left_labelled(rule: str) -> bool:
+    """Whether pandas' resample labels this rule's periods by their start, as it does nearly all."""
+    return bool(rule) and not re.fullmatch(r"\d*(B?[MQY]E|W)(-[A-Z]{3})?", rule)
+
+
+def bin_rule(index: pd.Index) -> str:
+    """The rule of an index whose labels start periods of several days, other than whole months."""
+    rule = rule_of(index)
+    if not is_left_labelled(rule):
+        return ""
+    days = midnights(clock_times(index))
+    if usual_gap(days) <= DAY:
+        return ""
+    if re.fullmatch(r"\d*(C?B)?[MQY]S(-[A-Z]{3})?", rule) and period_of(index, days) != DAILY:
+        return ""
+    if to_offset(rule) != index.freq:  # its name loses its holidays, so wait for the longest
+        return f"{np.diff(days).max() // DAY}D"
+    return rule
+
+
+def bin_length(index: pd.Index) -> np.timedelta64:
+    """The length of the period that each label of an intraday index starts, if it has a freq."""
+    freq = getattr(index, "freq", None)
+    if freq is None:
+        return NO_TIME
+    opening = pd.Timestamp("2001-01-01 09:00")  # from which business hours last as long as others
+    length = (opening + freq - opening).to_timedelta64().astype("m8[us]")
+    return length if length > SECOND else NO_TIME  # type: ignore[no-any-return]
 
 
 def usual_gap(times: np.ndarray) -> np.timedelta64:
@@ -181,5 +249,5 @@ def _late(labels: pd.Index) -> np.ndarray:
     times = clock_times(labels)
     time = (times - midnights(times)).view("i8")
     in_utc = str(getattr(labels, "tz", None)).upper() in ("UTC", "ETC/UTC", "UTC+00:00")
-    hour = int(HOUR / TICK)
+    hour = HOUR // TICK
     return (time >= (10 if in_utc else 18) * hour) & (time % (hour // 4) == 0)  # type: ignore[no-any-return]

@@ -1,12 +1,21 @@
 """Dates and periods as users give them: a table's labels, and the arguments `start` and `end`."""
 
+import re
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from archmx.calendars.labels import DAY, WEEKDAYS, clock_times, is_intraday, usual_gap
+from archmx.calendars.labels import (
+    DAY,
+    DAYS_A_MONTH,
+    SECOND,
+    WEEKDAYS,
+    clock_times,
+    is_intraday,
+    usual_gap,
+)
 from archmx.checks import one_of
 from archmx.errors import InputError
 from archmx.wording import day
@@ -21,19 +30,25 @@ def holds_dates(values: pd.Series) -> bool:
     return bool(values.head(20).astype(str).str.match(r"\d{4}-\d\d-\d\d").all())
 
 
-def as_keys(index: pd.Index, what: str) -> pd.Index:
-    """Distinct labels whose order is time's order: dates, periods longer than a day, or numbers."""
+def comparable(index: pd.Index, what: str = "y") -> pd.Index:
+    """Labels whose order is time's order: dates, periods longer than a day, or numbers."""
     if isinstance(index, pd.PeriodIndex):
-        is_long = index.freqstr.lstrip("0123456789")[0] in "WMQY" or index.freqstr[1:].endswith("D")
-        index = index if is_long else index.to_timestamp()
-    elif index.dtype.kind not in "iufm" and not isinstance(index, pd.DatetimeIndex):
-        try:
-            index = pd.DatetimeIndex(pd.to_datetime(index.astype(object), format="ISO8601"))
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"The labels of {what} (such as {index[0]!r}) are not dates or numbers, so their "
-                "order in time is unknown. Convert them with pandas.to_datetime, or pass arrays."
-            ) from error
+        is_long = re.fullmatch(r"\d*[WMQY].*|\d+D", index.freqstr)
+        return index if is_long else index.to_timestamp()
+    if index.dtype.kind in "iufm" or isinstance(index, pd.DatetimeIndex):
+        return index
+    try:
+        return pd.DatetimeIndex(pd.to_datetime(index.astype(object), format="ISO8601"))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The labels of {what} (such as {index[0]!r}) are not dates or numbers, so their "
+            "order in time is unknown. Convert them with pandas.to_datetime, or pass arrays."
+        ) from error
+
+
+def as_keys(index: pd.Index, what: str) -> pd.Index:
+    """`comparable` labels, with none missing or repeated."""
+    index = comparable(index, what)
     if index.hasnans:
         raise InputError(f"{what} has a row with a missing label: drop that row.")
     if index.has_duplicates:
@@ -61,27 +76,38 @@ def as_periods(series: pd.Series, side: str) -> pd.Series:
 
     Where the periods are neither weeks nor months, each is named by its last day or second.
     """
-    starts, series = one_of("labels", side, ("start", "end")) == "start", series.dropna()
+    starts = one_of("labels", side, ("start", "end")) == "start"
+    series = series.dropna()
     changes = series.ne(series.shift())
     if starts and changes.mean() < 1 / 3 and usual_gap(clock_times(series.index)) == DAY:
         series = series[changes]  # a slow figure, repeated on the days of its period
     times = clock_times(series.index)
-    dates, gap = pd.DatetimeIndex(times, name=series.index.name), usual_gap(times)
-    if gap > 27 * DAY and np.mean(dates.day <= 4 if starts else dates.day >= 26) > 0.9:
-        count, unit = round(gap / DAY / 30.4), "M"
-    elif gap / DAY % 7 == 0 and (counts := np.bincount(dates.day_of_week)).max() > 0.8 * len(dates):
-        count, unit = gap // (7 * DAY), f"W-{WEEKDAYS[counts.argmax() - starts]}"
+    dates = pd.DatetimeIndex(times, name=series.index.name)
+    gap = usual_gap(times)
+    at_month_edge = dates.day <= 4 if starts else dates.day >= 26
+    by_weekday = np.bincount(dates.day_of_week)
+
+    if gap > 27 * DAY and at_month_edge.mean() > 0.9:
+        count = round(gap / DAY / DAYS_A_MONTH)
+        unit = "M"
+    elif gap / DAY % 7 == 0 and by_weekday.max() > 0.8 * len(dates):
+        last_weekday = by_weekday.argmax() - 1 if starts else by_weekday.argmax()
+        count = gap // (7 * DAY)
+        unit = f"W-{WEEKDAYS[last_weekday]}"
     else:
-        count, unit = 1, "s" if is_intraday(dates) else "D"
-        steps = np.diff(times, append=times[-1] + gap)
-        dates += starts * (np.where(steps < 1.25 * gap, steps, gap) - np.timedelta64(1, "s"))
+        count = 1
+        unit = "s" if is_intraday(dates) else "D"
+        if starts:  # a period runs to the next label, unless some are missing
+            steps = np.diff(times, append=times[-1] + gap)
+            dates += np.where(steps < 1.25 * gap, steps, gap) - SECOND
     first = dates.to_period(unit) - (0 if starts else count - 1)
     return series.set_axis(first.asfreq(f"{count}{unit}"))
 
 
 def date_span(start: object, end: object) -> tuple[date, date]:
     """The first and last day that the arguments name."""
-    first, last = _day("start", start), _day("end", end)
+    first = _day("start", start)
+    last = _day("end", end)
     if first > last:
         raise InputError(f"start ({first}) is after end ({last}).")
     return first, last

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from archmx.calendars import labels
-from archmx.calendars.labels import DAY, NO_TIME
+from archmx.calendars.calendar import Calendar
+from archmx.calendars.labels import DAY
 from archmx.calendars.periods import as_keys, in_order, is_dated
-from archmx.calendars.timing import EVENTS, VALUES, decide, look_up, overdue, place
+from archmx.calendars.timing import EVENTS, VALUES, decide, look_up, overdue, value_ends
 from archmx.data.bad_days import warn_of_splits
 from archmx.data.frames import as_pandas
 from archmx.errors import InputError
@@ -174,8 +175,9 @@ def _on_days(series: pd.Series, days: pd.Index, is_price: bool) -> pd.Series:
         return np.log(series).diff() if is_price else series
     what = repr(series.name)
     kind = EVENTS if not is_price and (series == 1).all() else VALUES
-    timing = decide(days, series.index, kind, NO_TIME, what)
-    ends, spans, *_ = place(timing, days, series.index)
+    timing = decide(Calendar.of(days), days, series.index, kind, what)
+    ends = value_ends(timing, days, series.index)
+    spans = timing.spans(days)
     if kind == EVENTS:
         return pd.Series(look_up(timing, False, ends, series.to_numpy(), spans), days)
     position = labels.latest(ends, spans.closes, timing.schedule.limit)
@@ -214,13 +216,15 @@ def _numeric(table: pd.DataFrame, priced: list[Hashable]) -> pd.DataFrame:
     """Floats, but for categories among the levels."""
     table = table.copy()
     for name, column in table.items():
+        if column.dtype.kind == "U":  # text that Arrow stores
+            table[name] = column = column.astype(object)
         try:
             if column.dtype.kind in "Mmc" or (name in priced and column.dtype.kind == "b"):
                 raise TypeError
             if name in priced or not isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = column.astype(float)
         except (TypeError, ValueError):
-            if name in priced or column.dtype.kind not in "OU":  # Arrow's text is "U"
+            if name in priced or column.dtype.kind != "O":
                 raise InputError(
                     f"{name!r} holds text, dates or booleans, not prices. Put dates in the index, "
                     "name a category in `levels`, or read the file with archmx.read_prices."

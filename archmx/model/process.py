@@ -1,6 +1,6 @@
 """A mean and a variance together, in a `Sample`'s units: all that a fitted model computes with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,11 @@ from archmx.estimators.common.mean import ConditionalMean, fit_mean
 from archmx.estimators.common.protocol import Estimate
 from archmx.estimators.self_check import misfit
 from archmx.estimators.table import estimate, for_sample
-from archmx.sample.record import Record, read_sample, sample_record
+from archmx.hints import Covariates, Returns
+from archmx.sample.history import appended_sample
+from archmx.sample.record import Record, appended_record, read_appended, read_sample, sample_record
 from archmx.sample.rows import Sample
+from archmx.wording import counted, day
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +24,11 @@ class Process:
     """return = mean + sigma * shock. The estimate of sigma sees only what the mean leaves."""
 
     estimator: str
-    sample: Sample
+    sample: Sample  # the rows that were fitted
     mean: ConditionalMean | None  # None where the sample's centre is all of it
     estimate: Estimate
     options: dict[str, Any]  # as they were asked for; `estimate.tuning` has what the data made them
+    appended: Sample | None = None  # the fitted rows and later ones
 
     @classmethod
     def fit(cls, estimator: str, sample: Sample, **options: Any) -> "Process":
@@ -42,17 +46,28 @@ class Process:
     @property
     def latest(self) -> Sample:
         """The rows that a forecast continues."""
-        return self.sample
+        return self.appended or self.sample
+
+    @cached_property
+    def latest_estimate(self) -> Estimate:
+        """The same estimates on those rows, for their variances and residuals."""
+        if self.appended is None:
+            return self.estimate
+        return replace(self.estimate, sample=self._residuals(self.appended))
 
     @property
     def notes(self) -> list[str]:
         """Lines for a summary, about the data."""
-        return self.latest.data.notes
+        if self.appended is None:
+            return self.sample.data.notes
+        rows = counted(self.appended.nobs - self.sample.nobs, "row")
+        moved = f"With the same estimates, moved on by {rows}, to {day(self.appended.last_day)}."
+        return [*self.appended.data.notes, moved]
 
     @cached_property
     def misfit(self) -> str:
         """What the self-check finds wrong with the fit, and what to try; empty if nothing."""
-        return misfit(self.estimate)
+        return misfit(self.latest_estimate)
 
     @property
     def size(self) -> float:
@@ -73,6 +88,9 @@ class Process:
         distribution = norm() if np.isnan(nu) else t(nu, scale=np.sqrt(1 - 2 / nu))
         log_volatility = np.log(self.estimate.fitted_variance) / 2
         return float(np.sum(distribution.logpdf(self.shocks) - log_volatility))
+
+    def append(self, y: Returns, X: Covariates | None) -> "Process":
+        return replace(self, appended=appended_sample(self.latest, y, X))
 
     def means(self, sample: Sample) -> np.ndarray:
         """The one-step conditional mean of each row of any sample: (n,)."""
@@ -99,6 +117,8 @@ class Process:
     def record(self) -> Record:
         mean = None if self.mean is None else self.mean.record()
         head = {"estimator": self.estimator, "regression": mean, "options": self.options}
+        if self.appended is not None:
+            head["appended"] = appended_record(self.sample, self.appended)
         return head | self.estimate.record() | sample_record(self.sample)
 
     @classmethod
@@ -112,7 +132,8 @@ class Process:
         if not (fitted.m(sample.covariates[:1]) > 0).all():
             raise ValueError("its m is not positive")
         used = fitted.tuning | {"dist": "normal" if np.isnan(fitted.nu) else "t"}  # formats 1, 2
-        return cls(name, sample, mean, fitted, dict(record.get("options", used)))
+        appended = read_appended(record["appended"], sample) if "appended" in record else None
+        return cls(name, sample, mean, fitted, dict(record.get("options", used)), appended)
 
     def _residuals(self, sample: Sample) -> Sample:
         return self.estimate.sample if sample is self.sample else _less_mean(self.mean, sample)

@@ -7,7 +7,8 @@ and so must not change, is in engines/fixed.py.
 Format 2 added covariates' calendars, Student's t and the multiplicative model. Format 3 adds the
 `options` as asked for, more kinds of period, a kernel width for a categorical's first level, and
 the multiplicative model's `has_leverage` and covariances by covariate. Format 4 holds the data in
-their own units, with y's calendar, in place of the scaled returns and the dummies.
+their own units, with y's calendar, in place of the scaled returns and the dummies, and any
+rows that were `appended`. It adds `calming`, where the multiplicative leverage term levels off.
 """
 
 import json

@@ -9,18 +9,20 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from archmx.calendars.labels import DAILY, INSTANT, NO_TIME, week_start
+from archmx.calendars.calendar import Calendar
+from archmx.calendars.labels import DAILY, INSTANT, NO_TIME
 from archmx.calendars.look_ahead import is_repeated, warn_if_leaking
-from archmx.calendars.periods import as_keys, in_order, is_dated
+from archmx.calendars.periods import comparable, in_order, is_dated
 from archmx.calendars.timing import VALUES, is_ambiguous
 from archmx.checks import whole_number
 from archmx.data.bad_days import check_returns
 from archmx.errors import InputError
 from archmx.hints import Covariates, Delays, Names, Returns
 from archmx.sample.columns import Column, Part, pick, read_columns, read_returns, read_tables
+from archmx.sample.losses import report_early_end, report_gaps, report_late_start
 from archmx.sample.matching import Match, Matcher
 from archmx.sample.sources import Levels, Source
-from archmx.wording import counted, day, listed, span, warn
+from archmx.wording import listed, span, warn
 
 SAY_WHICH = "Say what labels mean with a PeriodIndex (command line: --labels NAME=start|end)."
 REPEATED = "It repeats a week's or month's figure, maybe on its own days: pass a row per period."
@@ -34,8 +36,9 @@ class Aligned:
     entering: np.ndarray  # a column per covariate, already lagged; `lag` rows run past y's end
     sources: tuple[Source, ...]
     lag: int
+    calendar: Calendar | None = None  # None if there are no dates
     dropped: int = 0  # rows of y lost inside the sample
-    stale: str = ""  # the warning, if a covariate ends too early
+    caveats: tuple[str, ...] = ()  # the warnings of covariates that start late or end early
 
     @property
     def covariates(self) -> list[Hashable]:
@@ -50,9 +53,7 @@ class Aligned:
         """Lines for a summary: none if every covariate is simply lagged on y's calendar."""
         plain = f"lag {self.lag}"
         notes = [f"{name}: {phrase}." for name, phrase in self.timing.items() if phrase != plain]
-        if self.stale:
-            notes.append(self.stale)
-        return notes
+        return [*notes, *self.caveats]
 
     def first_row(self, order: tuple[int, int, int]) -> int:
         """Earlier rows serve only as lags."""
@@ -62,13 +63,37 @@ class Aligned:
         return max(lag, *order) if is_pure_arch else lag
 
     def window(self, begin: int, end: int) -> "Aligned":
-        """Rows `begin` to `end` of y, without the last, timed as they are in the whole."""
+        """Rows `begin` to `end` of y, without the last, timed as they are in the whole.
+
+        A forecast from the window has what was known at its end, as one from the whole has.
+        """
         begin, end, _ = slice(begin, end).indices(len(self.y))
-        sources = self.sources
-        if end < len(self.y):  # what follows the whole does not follow the window
-            sources = tuple(source.without_values() for source in sources)
+        sources = list(self.sources)
+        for j, source in enumerate(sources):
+            if source.known and source.timing is None:  # with no dates, its values start at the end
+                later = np.append(self.entering[end : len(self.y), j], source.values)
+                sources[j] = replace(source, values=later)
         entering = self.entering[begin : end + self.lag]
-        return Aligned(self.y.iloc[begin:end], entering, sources, self.lag)
+        return Aligned(self.y.iloc[begin:end], entering, tuple(sources), self.lag, self.calendar)
+
+    def joined(self, start: int, later: "Aligned") -> "Aligned":
+        """These rows up to `start`, and then the later ones.
+
+        Where those have no lagged value, the one that was waiting here enters.
+        """
+        entering = later.entering.copy()
+        waiting = self.entering[start : start + self.lag]
+        entering[: self.lag] = np.where(
+            np.isnan(entering[: self.lag]), waiting, entering[: self.lag]
+        )
+        before = self.y.index[:start]
+        after = later.y.index
+        if before.dtype != after.dtype:
+            before = comparable(before)
+            after = comparable(after)
+        values = np.append(self.y.to_numpy()[:start], later.y.to_numpy())
+        y = pd.Series(values, before.append(after).rename(self.y.index.name), name=self.y.name)
+        return replace(later, y=y, entering=np.vstack([self.entering[:start], entering]))
 
     def keep(self, names: Iterable[Hashable]) -> "Aligned":
         positions = {name: j for j, name in enumerate(self.covariates)}
@@ -112,26 +137,39 @@ def align(
     """Time the covariates for y, deciding how from their labels, and warn of y's bad days."""
     lag = whole_number("lag", lag, 0)
     returns, columns = _read(y, read_tables(X))
-    ahead, delays = _known(known, columns), _delays(delay, columns)
+    ahead = _known(known, columns)
+    delays = _delays(delay, columns)
     if both := [name for name in ahead if name in delays]:
         raise InputError(f"{both[0]!r} is both known in advance and delayed: choose one.")
     sources = [Source(name, name in ahead) for name in columns]
-    aligned = align_columns(returns, columns, sources, lag, delays)
-    check_returns(aligned.y)
-    if is_dated(keys := as_keys(aligned.y.index, "y")):
-        _warn_of_labels(aligned, keys, columns)
-    return aligned
+    data = align_columns(returns, columns, sources, lag, delays=delays)
+    check_returns(data.y)
+    if data.calendar:
+        _warn_of_labels(data, data.calendar, columns)
+    return data
 
 
 def read_as(
-    sources: Sequence[Source], y: Returns, X: Covariates | None
+    sources: Sequence[Source],
+    y: Returns,
+    X: Covariates | None,
+    first_number: int = 0,
+    may_be_blank: bool = False,
 ) -> tuple[pd.Series, dict[Hashable, Column]]:
-    """Other returns, and the columns of X that these sources name."""
-    return _read(y, pick(read_tables(X), [source.name for source in sources]) if sources else [])
+    """Other returns, and the columns of X that these sources name, coded as they are."""
+    tables = pick(read_tables(X), [source.name for source in sources]) if sources else []
+    returns, columns = _read(y, tables, first_number, may_be_blank)
+    for source in sources:
+        column = columns[source.name]
+        values = source.read(column.values, column.levels)
+        columns[source.name] = column._replace(values=values, levels=source.levels)
+    return returns, columns
 
 
-def _read(y: Returns, tables: list[Part]) -> tuple[pd.Series, dict[Hashable, Column]]:
-    """Objects with labels are matched by them, and anything else by position."""
+def _read(
+    y: Returns, tables: list[Part], first_number: int = 0, may_be_blank: bool = False
+) -> tuple[pd.Series, dict[Hashable, Column]]:
+    """Objects with labels are matched by them. Other rows are numbered from `first_number`."""
     returns, labelled = read_returns(y)
     lender = None if labelled else next((table for table in tables if table.labelled), None)
     for table in tables:
@@ -142,8 +180,10 @@ def _read(y: Returns, tables: list[Part]) -> tuple[pd.Series, dict[Hashable, Col
             )
     if lender:
         returns.index = lender.frame.index
+    elif not labelled:
+        returns.index = pd.RangeIndex(first_number, first_number + len(returns))
     frames = [t.frame if t.labelled else t.frame.set_axis(returns.index) for t in tables]
-    return returns, read_columns(frames)
+    return returns, read_columns(frames, may_be_blank)
 
 
 def align_columns(
@@ -151,127 +191,94 @@ def align_columns(
     columns: dict[Hashable, Column],
     sources: Sequence[Source],
     lag: int,
-    delays: Mapping[Hashable, np.timedelta64] = {},
+    calendar: Calendar | None = None,
+    delays: Mapping[Hashable, np.timedelta64] | None = None,
 ) -> Aligned:
-    """Match each column to y's rows, and lag it. A source that has a timing keeps it."""
+    """Match each column to y's rows, and lag it. A source that has a timing keeps it.
+
+    `delays` are given for a fit's data, whose sources have no timing yet.
+    """
+    given = returns.index
     returns, keys = in_order(returns, "y")
     present = returns.notna().to_numpy()
-    holes = keys[:0]
-    if not present.all():
-        returns, keys, holes = returns[present], keys[present], keys[~present]
-    matcher = Matcher(keys, getattr(returns.index, "freqstr", None) == DAILY)
-    matches = [matcher.match(s, columns[s.name], delays.get(s.name, NO_TIME)) for s in sources]
-    seen = np.array([match.seen for match in matches]).reshape(len(matches), len(keys)).T
+    holes = keys[~present]
+    if len(holes):
+        returns = returns[present]
+        keys = keys[present]
+    if calendar is None and is_dated(keys):
+        calendar = Calendar.of(keys, given)
 
+    matcher = Matcher(keys, calendar)
+    matches = []
+    for source in sources:
+        delay = (delays or {}).get(source.name, NO_TIME)
+        matches.append(matcher.match(source, columns[source.name], delay))
+    rows, entering = _lagged(matches, keys, lag)
+
+    dropped = report_gaps(keys, rows, holes, matches)
+    caveats = report_early_end(keys, rows[-1], matches)
+    if delays is not None:
+        caveats = report_late_start(keys, rows[0], matches) + caveats
+    sources = tuple(match.source_after(rows[-1]) for match in matches)
+    return Aligned(returns.iloc[rows], entering, sources, lag, calendar, dropped, caveats)
+
+
+def _lagged(matches: list[Match], keys: pd.Index, lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of y that can be used, and what enters each of them and the `lag` rows after."""
+    seen = np.array([match.seen for match in matches]).reshape(len(matches), len(keys)).T
     complete = np.flatnonzero(~np.isnan(seen).any(axis=1))
     if not len(complete):
-        spans = [f"{name}: {span(column.labels)}" for name, column in columns.items()]
+        spans = [f"{match.source.name}: {span(match.column.labels)}" for match in matches]
         raise InputError(
             f"y ({span(keys)}) and X ({listed(spans, 5, '; ')}) have no common dates with a value "
             "in every column. Check that both are labelled by date and cover the same period."
         )
     # Without dates nothing tells how old a value is, so an incomplete row is left out altogether.
     rows = np.arange(complete[0], complete[-1] + 1) if is_dated(keys) else complete
-    known = np.array([source.known for source in sources], dtype=bool)
-    blank = np.full((lag, len(sources)), np.nan)
-    entering = np.where(known, np.vstack([seen[rows], blank]), np.vstack([blank, seen[rows]]))
+
+    known = np.array([match.source.known for match in matches], dtype=bool)
+    entering = np.full((len(rows) + lag, len(matches)), np.nan)
+    entering[: len(rows), known] = seen[rows][:, known]
+    entering[lag:, ~known] = seen[rows][:, ~known]
+
     lacking = np.isnan(entering[: len(rows)])
-    lacking[:lag, ~known] = False
-    usable = ~lacking.any(axis=1)
-    rows, entering = rows[usable], entering[np.append(usable, np.ones(lag, bool))]
-
-    dropped = _report_gaps(keys, rows, holes, matches)
-    stale = _report_stale(keys, rows[-1], matches)
-    sources = tuple(match.source_after(rows[-1]) for match in matches)
-    return Aligned(returns.iloc[rows], entering, sources, lag, dropped, stale)
+    lacking[:lag, ~known] = False  # these rows serve only as lags
+    unusable = np.flatnonzero(lacking.any(axis=1))
+    return np.delete(rows, unusable), np.delete(entering, unusable, axis=0)
 
 
-def _warn_of_labels(data: Aligned, keys: pd.Index, columns: dict[Hashable, Column]) -> None:
+def _warn_of_labels(data: Aligned, calendar: Calendar, columns: dict[Hashable, Column]) -> None:
     """Warn where labels leave the timing open and it matters. A PeriodIndex leaves nothing open."""
-    y_is_open, returns = not isinstance(data.y.index, pd.PeriodIndex), data.y.to_numpy()[data.lag :]
-    timed = [(source, source.timing) for source in data.sources if source.timing]
-    faster = [source.known for source, timing in timed if timing.rows == DAILY]
+    apart = [source for source in data.sources if source.timing and not source.timing.on_grid]
     # pandas' weeks end on Sunday. Were that wrong, a lagged covariate would only be a little old.
-    if y_is_open and (any(faster) or (faster and keys.freqstr != "W-SUN")) and week_start(keys):
-        warn(
-            f"y is weekly, and each return is taken to end on the {week_start(keys)} of its label. "
-            "If that day starts its week, as in Yahoo's bars, the return meets the covariates of "
-            f"the week before. {SAY_WHICH}"
-        )
-    for (source, timing), values in zip(timed, data.entering[data.lag :].T, strict=True):
-        if source.known or source.levels or timing.kind != VALUES or not data.lag:
-            continue
-        column, values, causes = columns[source.name], values[: len(returns)], []
-        if not isinstance(column.given, pd.PeriodIndex):
-            if timing.schedule.period == DAILY and is_repeated(column.values):
-                causes.append(REPEATED)
-            elif is_ambiguous(timing, column.labels):
-                causes.append("Its labels were taken to end their periods.")
-        if y_is_open and timing.rows not in (INSTANT, DAILY):
-            causes.append("Each return was taken to cover the whole period of its label.")
-        if causes:
-            remedy = " ".join([*causes, SAY_WHICH])
-            warn_if_leaking(repr(source.name), values, returns, remedy)
+    if calendar.rule == "W-SUN":
+        apart = [source for source in apart if source.known]
+    if apart and (doubt := calendar.doubt(comparable(data.y.index))):
+        warn(f"{doubt} {SAY_WHICH}")
+
+    if not data.lag:
+        return
+    rows = slice(data.lag, len(data.y))
+    for source, values in zip(data.sources, data.entering[rows].T, strict=True):
+        if assumed := _assumptions(source, columns[source.name]):
+            remedy = " ".join([*assumed, SAY_WHICH])
+            warn_if_leaking(repr(source.name), values, data.y.to_numpy()[rows], remedy)
 
 
-def _report_gaps(keys: pd.Index, rows: np.ndarray, holes: pd.Index, matches: list[Match]) -> int:
-    """Warn of the rows lost inside the sample, and count them."""
-    if len(rows) == len(keys) and holes.empty:
-        return 0
-    holes = holes[(holes > keys[rows[0]]) & (holes < keys[rows[-1]])]
-    for match in matches:  # in a joined table, y is blank on the other calendars' dates
-        if len(holes) and match.has_own_calendar(keys):
-            holes = holes[~holes.isin(match.column.labels)]
-    inside = np.arange(rows[0], rows[-1] + 1)
-    lost = np.setdiff1d(inside, rows, assume_unique=True)
-    reasons = [f"y is missing on {len(holes)}"] * bool(len(holes))
-    for match in matches if len(lost) else ():
-        if missing := np.isnan(match.seen[inside]).sum():
-            source = match.source
-            if source.known and missing > len(inside) / 2:
-                raise InputError(
-                    f"{source.name!r} is known in advance, but has a value for only "
-                    f"{len(inside) - missing} of {len(inside)} rows of y. Give it one for every "
-                    "day, as with reindex(days, fill_value=0), or pass just the events' dates."
-                )
-            recent = "recent " * (source.timing is not None and not source.known)
-            reasons.append(f"{source.name!r} has no {recent}value on {missing}")
-    labels = holes.append(keys[lost]).sort_values()
-    if len(labels):
-        warn(
-            f"Dropped {counted(len(labels), 'row')} inside the sample "
-            f"({listed(map(day, labels), 3)}): {listed(reasons)}. The returns on either side "
-            "are treated as neighbours. Fill in the values to keep those rows."
-        )
-    return len(labels)
-
-
-def _report_stale(keys: pd.Index, last_row: int, matches: list[Match]) -> str:
-    """Warn if a covariate ends too early for y's last row, and return the warning."""
-    cut = last_row < len(keys) - 1
-    late = [m for m in matches if np.isnan(m.seen[-1]) or m.is_overdue]
-    if not late:
-        return ""
-    names: dict[str, list[str]] = {}
-    for match in late:
-        names.setdefault(day(match.last_label()), []).append(repr(match.source.name))
-    ends = [
-        f"{listed(group)} {'has' if len(group) == 1 else 'have'} no value after {last}"
-        for last, group in names.items()
-    ]
-    message = f"{listed(ends, 5, '; ')}, but y runs to {day(keys[-1])}. "
-    if cut:
-        message += (
-            f"{counted(len(keys) - 1 - last_row, 'row')} at y's end cannot be used, so the sample "
-            f"ends, and any forecast starts, on {day(keys[last_row])}. Update X."
-        )
-    else:
-        message += (
-            "The older value stands in, also in a forecast. Update X, or give a `delay` if "
-            "it is published late."
-        )
-    warn(message, key=("stale", *(match.source.name for match in late)))
-    return message
+def _assumptions(source: Source, column: Column) -> list[str]:
+    """What was assumed of the labels that, if wrong, lets a lagged number look ahead."""
+    timing = source.timing
+    if timing is None or source.known or source.levels or timing.kind != VALUES:
+        return []
+    assumed = []
+    if not isinstance(column.given, pd.PeriodIndex):
+        if timing.schedule.period == DAILY and is_repeated(column.values):
+            assumed.append(REPEATED)
+        elif is_ambiguous(timing, column.labels):
+            assumed.append("Its labels were taken to end their periods.")
+    if not timing.calendar.is_stated and timing.calendar.period not in (INSTANT, DAILY):
+        assumed.append("Each return was taken to cover the whole period of its label.")
+    return assumed
 
 
 def _known(known: Names | None, columns: dict[Hashable, Column]) -> list[Hashable]:

@@ -9,7 +9,8 @@ import pandas as pd
 from archmx.calendars.periods import as_keys, holds_dates, in_order
 from archmx.data.frames import as_pandas
 from archmx.errors import InputError
-from archmx.wording import day, listed
+from archmx.hints import Covariates, Returns
+from archmx.wording import day, listed, span
 
 MAX_ROWS = 5_000_000
 MAX_COVARIATES = 200
@@ -34,7 +35,7 @@ class Column(NamedTuple):
     given: pd.Index  # the index that it came on, which may have a freq or be a PeriodIndex
 
 
-def read_returns(y: Any) -> tuple[pd.Series, bool]:
+def read_returns(y: Returns) -> tuple[pd.Series, bool]:
     """y as floats, and whether it came with labels."""
     frame, labelled, named = _table(y, "y", None)
     if frame.shape[1] != 1:
@@ -49,7 +50,7 @@ def read_returns(y: Any) -> tuple[pd.Series, bool]:
     return pd.Series(_floats(column, "y"), index, name=name), labelled
 
 
-def read_tables(X: Any) -> list[Part]:
+def read_tables(X: Covariates | None) -> list[Part]:
     """X as tables: one, or one for each entry of a dict or of a list of series and tables."""
     if X is None:
         return []
@@ -105,7 +106,9 @@ def pick(tables: Sequence[Part], names: Sequence[Hashable]) -> list[Part]:
     return [table for table in kept if table.frame.shape[1]]
 
 
-def read_columns(frames: Sequence[pd.DataFrame]) -> dict[Hashable, Column]:
+def read_columns(
+    frames: Sequence[pd.DataFrame], may_be_blank: bool = False
+) -> dict[Hashable, Column]:
     """Each column on the labels at which it has a value. Complete ones share one object."""
     columns = {}
     for frame in frames:
@@ -115,6 +118,9 @@ def read_columns(frames: Sequence[pd.DataFrame]) -> dict[Hashable, Column]:
                 raise InputError(
                     f"X has a duplicate column name, {name!r}: rename or drop one of them."
                 )
+            if may_be_blank and column.isna().all():
+                columns[name] = Column(name, keys[:0], np.empty(0), (), frame.index)
+                continue
             values, levels = read_values(column, f"Covariate {name!r}")
             present = ~np.isnan(values)
             labels = keys if present.all() else keys[present]
@@ -181,9 +187,11 @@ def _table(data: Any, what: str, name: Hashable) -> Part:
         dates = pd.Index(frame.iloc[:, 0]) if frame.index.dtype.kind in "iu" else None
     if dates is not None:
         columns = frame.columns if frame.shape[1] else [name]
-        frame, labelled = pd.DataFrame(1.0, dates.dropna().unique(), columns), True
+        frame = pd.DataFrame(1.0, dates.dropna().unique(), columns)
+        labelled = True
     if name is not None and frame.shape[1] == 1:
-        frame, named = frame.set_axis(pd.Index([name], tupleize_cols=False), axis=1), True
+        frame = frame.set_axis(pd.Index([name], tupleize_cols=False), axis=1)
+        named = True
     return Part(frame, labelled, named)
 
 
@@ -207,5 +215,8 @@ def _floats(column: pd.Series, what: str) -> np.ndarray:
             "price?). Drop that row or set it to NaN."
         )
     if np.isnan(values).all():
-        raise InputError(f"{what} is empty or has only missing values: give it data or drop it.")
+        raise InputError(
+            f"{what} is empty or has only missing values ({span(column.index)}): give it data or "
+            "drop it."
+        )
     return values

@@ -1,90 +1,173 @@
 """The rows that follow a sample: their dates, and what each will see of a covariate."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
 
-from archmx.calendars.coming import continued, holidays
-from archmx.calendars.labels import NO_TIME, local_days
-from archmx.calendars.periods import is_dated
-from archmx.calendars.timing import EVENTS, VALUES, look_up, overdue, reuse, row_spans, value_ends
+from archmx.calendars.calendar import RECENT_ROWS
+from archmx.calendars.labels import DAILY, NO_TIME, latest
+from archmx.calendars.periods import comparable
+from archmx.calendars.timing import EVENTS, VALUES, look_up, overdue, reuse, value_ends
+from archmx.sample.alignment import Aligned
 from archmx.sample.columns import Column
 from archmx.sample.sources import Source
-from archmx.wording import day
-
-RECENT = 3000  # rows of y from which its calendar is continued
+from archmx.wording import collected, day
 
 
 class Future:
-    """`horizon` rows after y's `keys`, with any dated `scenario` for the covariates."""
+    """The `horizon` rows after the data, given a scenario for some of the `sources`.
+
+    Its `dated` values are timed as in the fit. `undated` ones belong to the coming rows in turn.
+    """
 
     def __init__(
-        self, keys: pd.Index, horizon: int, sources: list[Source], scenario: dict[Hashable, Column]
+        self,
+        data: Aligned,
+        horizon: int,
+        sources: Sequence[Source],
+        dated: Mapping[Hashable, Column],
+        undated: Mapping[Hashable, np.ndarray],
     ) -> None:
-        self.keys, self.horizon, self.scenario = keys[-RECENT:], horizon, scenario
-        self.labels = self.keys
-        timed = [source for source in sources if source.timing and self._is_foreseen(source)]
-        if not timed or not is_dated(keys):
-            return
-        moved = any(source.timing.moved[0] for source in timed if source.timing)
-        self.labels = self.keys.append(continued(self.keys, 2 * horizon + 20, moved))
-        for source in timed:
-            if source.timing and source.shares_days and (source.known or source.name in scenario):
-                closes = row_spans(source.timing, self.labels).closes
-                has_value = np.isin(closes, self._observations(source)[0])
-                days = local_days(self.labels, moved)
-                self.labels = self.labels[~holidays(days, len(self.keys), has_value)]
+        self.calendar = data.calendar
+        self.past = comparable(data.y.index[-RECENT_ROWS:])
+        self.horizon = horizon
+        self.sources = sources
+        self.dated = dated
+        self.undated = undated
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """Those of the last past rows and of the coming ones."""
+        assert self.calendar is not None
+        return self.past.append(self.calendar.after(self.past, self.horizon, self._known_closes()))
 
     def name(self, row: int) -> str:
-        """How a message refers to a coming row."""
-        coming = self.labels[len(self.keys) :]
-        return day(coming[row]) if row < len(coming) else f"period {row + 1} ahead"
+        """How a message refers to a coming row. It has a date only if a covariate needed one."""
+        if "labels" in vars(self) and row < len(self.labels) - len(self.past):
+            return day(self.labels[len(self.past) + row])
+        return f"period {row + 1} ahead"
 
-    def seen(self, source: Source) -> np.ndarray:
-        """What each coming row sees of the covariate, as far as that is certain."""
-        timing, path = source.timing, np.full(self.horizon, np.nan)
+    def seen(self, source: Source, rows: int) -> np.ndarray:
+        """What each of the next rows sees of the covariate: NaN unless it is certain or stated."""
+        path = np.full(rows, np.nan)
+        stated = self.undated.get(source.name, path[:0])[:rows]
+        is_delayed = source.timing is not None and source.timing.delay > NO_TIME
+        if is_delayed and len(stated):
+            stated = self._delayed(source, stated)[:rows]
+        path[: len(stated)] = stated
+        unstated = np.isnan(path)
+        if unstated.any():
+            certain = self._certain(source)[:rows]
+            path[: len(certain)] = np.where(unstated[: len(certain)], certain, path[: len(certain)])
+        return path
+
+    def reaches(self, source: Source, rows: int) -> bool:
+        """Whether any of a dated scenario's values comes out within the next rows."""
+        assert source.timing is not None
+        closes = source.timing.spans(self.labels).closes[: len(self.past) + rows]
+        ends, _ = self._scenario(source)
+        return bool((ends + source.timing.delay <= closes[-1]).any())
+
+    def _certain(self, source: Source) -> np.ndarray:
+        """What the coming rows see of the values that are there already, or are dated."""
+        timing = source.timing
         if timing is None:
-            path[: len(source.values)] = source.values[: self.horizon]
-            return path
-        if not self._is_foreseen(source):
-            return path
+            return source.values
         ends, values = self._observations(source)
-        if source.shares_days and not timing.delay:  # it has a value of its own for every row
-            timing = timing._replace(schedule=timing.schedule._replace(limit=NO_TIME), kind=VALUES)
-        spans = row_spans(timing, self.labels)
+        if not len(ends):
+            return values
+        schedule = timing.schedule
+        if source.follows_rows and not timing.delay:  # no value stands in for the next
+            timing = timing._replace(schedule=schedule._replace(limit=NO_TIME))
+        elif schedule.period == DAILY and schedule.pause and timing.kind == VALUES:
+            soonest = np.diff(ends).min(initial=schedule.pause)  # an irregular one may come so soon
+            timing = timing._replace(schedule=schedule._replace(pause=soonest))
+        spans = timing.spans(self.labels)
         seen = look_up(timing, source.known, ends, values, spans)
         if timing.kind == EVENTS:
             seen[spans.opens >= ends[-1] + timing.delay] = np.nan
         else:
             seen[overdue(timing, ends, spans.closes)] = np.nan
-        seen = seen[len(self.keys) :][: self.horizon]
-        path[: len(seen)] = seen
-        return path
+        return seen[len(self.past) :]
 
-    def _is_foreseen(self, source: Source) -> bool:
-        """Whether anything is known of it: a slow value, for one, stands until the next is due."""
+    def _delayed(self, source: Source, stated: np.ndarray) -> np.ndarray:
+        """Values of the coming rows, moved to the rows that see them once they are published."""
         assert source.timing is not None
-        stands = not source.shares_days and source.timing.kind == VALUES
-        return source.name in self.scenario or (len(source.ends) > 0 and (source.known or stands))
+        closes = source.timing.spans(self.labels).closes[len(self.past) :]
+        position = latest(closes + source.timing.delay, closes, source.timing.schedule.limit)
+        is_stated = (position >= 0) & (position < len(stated))
+        return np.where(is_stated, stated.take(position, mode="clip"), np.nan)
 
     def _observations(self, source: Source) -> tuple[np.ndarray, np.ndarray]:
-        """The sample's last values, and in their place the scenario's that were not yet known."""
+        """The ends and values that a forecast may use: the source's, and any dated scenario's.
+
+        A value that is complete but not yet published counts only as part of a scenario.
+        """
         assert source.timing is not None
-        timing, ends, values = source.timing, source.ends, source.values
-        close = row_spans(timing, self.keys).closes[-1]
-        column = self.scenario.get(source.name)
-        if column is None:
-            return (ends, values) if source.known else (ends[:1], values[:1])
-        timing = reuse(timing, self.labels, column.labels, repr(source.name))
-        new_ends = value_ends(timing, self.labels, column.labels)
-        coming = new_ends + timing.delay > close
-        if not coming.any():
-            return (ends, values) if len(ends) else (np.array([close]), np.array([np.nan]))
-        is_named = timing.kind == EVENTS and column.levels  # each event, as by "FOMC"
-        new = np.ones(len(new_ends)) if is_named else source.recode(column.values, column.levels)
-        before, after = ends < new_ends[coming][0], ends > new_ends[-1]
+        is_delayed = source.name in self.undated and source.timing.delay > NO_TIME
+        if source.known:
+            usable = np.ones(len(source.ends), bool)
+        elif source.name in self.dated or is_delayed:
+            usable = source.ends <= self._last_close(source)
+        elif source.is_foreseen:
+            usable = source.ends + source.timing.delay <= self._last_close(source)
+        else:
+            usable = np.zeros(len(source.ends), bool)
+        ends = source.ends[usable]
+        values = source.values[usable]
+
+        new_ends, new_values = self._scenario(source)
+        if not len(new_ends):
+            return ends, values
+        before = ends < new_ends[0]
+        after = ends > new_ends[-1]
         return (
-            np.concatenate([ends[before], new_ends[coming], ends[after]]),
-            np.concatenate([values[before], new[coming], values[after]]),
+            np.concatenate([ends[before], new_ends, ends[after]]),
+            np.concatenate([values[before], new_values, values[after]]),
         )
+
+    def _scenario(self, source: Source) -> tuple[np.ndarray, np.ndarray]:
+        """The ends and values of a dated scenario, less those published by the last close."""
+        assert source.timing is not None
+        column = self.dated.get(source.name)
+        if column is None:
+            return source.ends[:0], source.values[:0]
+        timing = reuse(source.timing, self._usual_labels, column.labels, repr(source.name))
+        ends = value_ends(timing, self._usual_labels, column.labels)
+        coming = ends + timing.delay > self._last_close(source)
+        return ends[coming], source.read(column.values, column.levels)[coming]
+
+    @cached_property
+    def _usual_labels(self) -> pd.Index:
+        """The labels by y's step alone, which tell whether a scenario is stamped like y."""
+        assert self.calendar is not None
+        with collected():  # `labels` says so if the step is a guess, and if that matters
+            return self.past.append(self.calendar.after(self.past, self.horizon))
+
+    def _last_close(self, source: Source) -> np.datetime64:
+        assert source.timing is not None
+        return source.timing.spans(self.past).closes[-1]  # type: ignore[no-any-return]
+
+    def _closes_with_y(self, source: Source) -> bool:
+        """A model saved before format 4 may time a covariate by other closes than y's own."""
+        assert self.calendar is not None
+        if source.timing is None or not source.follows_rows:
+            return False
+        return source.timing.calendar.period == self.calendar.period
+
+    def _known_closes(self) -> np.ndarray | None:
+        """The closes of the coming rows, by the covariates that have had a value for every row."""
+        followers = [source for source in self.sources if self._closes_with_y(source)]
+        lists = [self._observations(source)[0] for source in followers if source.known]
+        stated = [self._scenario(source)[0] for source in followers if not source.known]
+        if stated:  # a scenario may leave a column blank on a day that it has
+            lists.append(np.unique(np.concatenate(stated)))
+        lists = [ends for ends in lists if len(ends)]
+        return reduce(_in_both, lists) if lists else None
+
+
+def _in_both(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The times in both lists, and those that one has beyond the other's end."""
+    return np.concatenate([np.intersect1d(a, b), a[a > b[-1]], b[b > a[-1]]])

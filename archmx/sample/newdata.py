@@ -6,17 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from archmx.calendars.periods import as_keys, holds_dates, is_dated
+from archmx.calendars.periods import holds_dates, is_dated
 from archmx.calendars.timing import EVENTS
 from archmx.errors import InputError
-from archmx.sample.columns import Part, names_in, pick, read_columns, read_tables, read_values
+from archmx.hints import Covariates
+from archmx.sample.columns import (
+    Column,
+    Part,
+    names_in,
+    pick,
+    read_columns,
+    read_tables,
+    read_values,
+)
 from archmx.sample.future import Future
 from archmx.sample.rows import Sample
-from archmx.sample.sources import Source, distinct, encode
-from archmx.wording import day, warn
+from archmx.sample.sources import NEW_LEVEL, Source, distinct, encode
+from archmx.wording import counted, day, listed, warn
+
+REGIME_CHANGES = 2
 
 
-def covariate_rows(X: Any, sample: Sample) -> pd.DataFrame:
+def covariate_rows(X: Covariates | None, sample: Sample) -> pd.DataFrame:
     """Complete rows of the sample's columns, in the order given. A single row may come flat."""
     sources = distinct(sample.sources)
     if not sources:
@@ -28,99 +39,135 @@ def covariate_rows(X: Any, sample: Sample) -> pd.DataFrame:
     return pd.DataFrame(encode(sample.sources, values, len(frame)), frame.index, columns)
 
 
-def future_rows(sample: Sample, horizon: int, X_future: Any) -> np.ndarray:
+def future_rows(sample: Sample, horizon: int, X_future: Covariates | None) -> np.ndarray:
     """The covariates that enter each coming period's variance: NaN where they are not known."""
-    sources, lag = distinct(sample.sources), sample.lag
-    if X_future is not None and (horizon <= lag or not sources):
-        if np.isscalar(X_future):
-            raise InputError(
-                f"X_future={X_future!r} is a bare number, which this forecast has no use for. For "
-                f"several periods write horizon={X_future!r}; for a scenario, pass a table."
-            )
-        if not sample.known.any():
-            warn("X_future has no effect: this forecast needs no future covariates. Leave it out.")
-            X_future = None
+    sources = distinct(sample.sources)
+    X_future = _if_needed(sample, horizon, X_future)
     if not sources:
         return np.empty((horizon, 0))
-    tables = [] if X_future is None else _scenario(X_future, sources)
-    given = names_in(tables)
-    if lag == 0 and any(not source.known and source.name not in given for source in sources):
+    future = Future(sample.data, horizon, sources, *_read_scenario(sample, X_future))
+    lagged = [source for source in sources if not source.known]
+    stated = [s for s in lagged if s.name in future.dated or s.name in future.undated]
+    if sample.lag == 0 and lagged and not stated:
         raise InputError(
             "A model fitted with lag=0 needs each day's own covariates, so it cannot "
             "forecast without future ones. Pass X_future, or fit with lag=1."
         )
-    keys = as_keys(sample.index, "y")
-    plain = [table for table in tables if not (is_dated(keys) and _has_dates(table))]
-    dated = [table.frame for table in tables if is_dated(keys) and _has_dates(table)]
-    scenario = read_columns([frame.dropna(axis=1, how="all") for frame in dated])
-    future = Future(keys, horizon, sources, scenario)
 
-    values = {}
+    lag = min(sample.lag, horizon)
+    paths = {}
     for source in sources:
-        shift = 0 if source.known else min(lag, horizon)
-        path = future.seen(source)[: horizon - shift]
-        if source.name in names_in(plain):
-            rows = _complete(source, _joined(plain))[: len(path)]
-            path[: len(rows)] = rows
-            if len(rows) < len(path) and not source.known:
-                raise InputError(
-                    f"X_future has {len(rows)} rows, and horizon={horizon} with lag={lag} needs "
-                    f"{len(path)}. Add rows, or lower the horizon."
-                )
-        if source.known and np.isnan(path).any():
-            path = _hold_step(sample, source, path, future)
-        _check_path(source, path, future, source.name in given)
-        values[source.name] = np.append(np.full(shift, np.nan), path)
-    rows = encode(sample.sources, values, horizon)
-    lagged = ~sample.known
-    rows[:lag, lagged] = sample.pending[:horizon, lagged]
-    for source, column in zip(sample.sources, rows[:lag].T, strict=True):
-        if not source.known:  # a level that first appears in the last row has no dummy
-            source.check_levels(-1.0 * np.isnan(column))
+        path = future.seen(source, horizon if source.known else horizon - lag)
+        source.check_levels(path)
+        source.check_flags(path)
+        paths[source.name] = _known_path(sample, source, path, future) if source.known else path
+    if stated:
+        _report_unstated({s.name: paths[s.name] for s in lagged}, stated, future)
+
+    for source in lagged:
+        paths[source.name] = np.append(np.full(lag, np.nan), paths[source.name])
+    rows = encode(sample.sources, paths, horizon)
+    for j, source in enumerate(sample.sources):
+        if not source.known:
+            rows[:lag, j] = sample.pending[:lag, j]
+            # A level that first appears in the last rows has no dummy.
+            source.check_levels(np.where(np.isnan(rows[:lag, j]), NEW_LEVEL, 0))
     return rows
 
 
-def _scenario(X_future: Any, sources: Sequence[Source]) -> list[Part]:
-    """X_future's tables. It may leave out the known covariates, or all of the others."""
-    names = [source.name for source in sources]
-    tables = _tables(X_future, names)
-    given = [source for source in sources if source.name in names_in(tables)]
-    if given and all(table.named for table in tables):
-        lagged = any(not source.known for source in given)
-        names = [s.name for s in sources if s in given or (lagged and not s.known)]
-    return pick(tables, names)
+def _if_needed(sample: Sample, horizon: int, X_future: Covariates | None) -> Covariates | None:
+    """X_future, or None with a warning if no value in it can enter the forecast."""
+    if X_future is None or (sample.sources and horizon > sample.lag):
+        return X_future
+    if np.isscalar(X_future):
+        raise InputError(
+            f"X_future={X_future!r} is a bare number, which this forecast has no use for. For "
+            f"several periods write horizon={X_future!r}; for a scenario, pass a table."
+        )
+    if sample.known.any():
+        return X_future
+    warn("X_future has no effect: this forecast needs no future covariates. Leave it out.")
+    return None
 
 
-def _hold_step(sample: Sample, source: Source, path: np.ndarray, future: Future) -> np.ndarray:
-    """A known covariate that has changed at most twice marks a regime, which goes on."""
+def _read_scenario(
+    sample: Sample, X_future: Covariates | None
+) -> tuple[dict[Hashable, Column], dict[Hashable, np.ndarray]]:
+    """The covariates that X_future states with dates, and the values of those without."""
+    if X_future is None:
+        return {}, {}
+    sources = {source.name: source for source in sample.sources}
+    tables = _tables(X_future, list(sources))
+    names = [name for name in sources if name in names_in(tables)]
+    if not names or not all(table.named for table in tables):
+        names = list(sources)
+
+    dated = []
+    undated = {}
+    for table in pick(tables, names):
+        frame = table.frame.dropna(axis=1, how="all")
+        if sample.data.calendar and _has_dates(table):
+            dated.append(frame)
+        else:
+            undated |= {name: _values(sources[name], frame) for name in frame}
+    return read_columns(dated), undated
+
+
+def _report_unstated(
+    paths: dict[Hashable, np.ndarray], stated: list[Source], future: Future
+) -> None:
+    """Say what a scenario leaves to be forecast, of the lagged covariates' `paths`."""
+    blanks = {name: np.isnan(path) for name, path in paths.items() if np.isnan(path).any()}
+    if not blanks:
+        return
+    rows = len(paths[stated[0].name])
+    if not any(s.name in future.undated or future.reaches(s, rows) for s in stated):
+        raise InputError(
+            "X_future is read by its dates, and has no value for the "
+            f"{counted(rows, 'row')} that follow {day(future.past[-1])}. Date it from there, or "
+            "pass it without dates."
+        )
+    parts = []
+    for name, blank in blanks.items():
+        first = int(blank.argmax())
+        if blank.all():
+            parts.append(repr(name))
+        elif blank[first:].all():
+            parts.append(f"{name!r} from {future.name(first)} on")
+        else:
+            parts.append(f"{name!r} for {listed(map(future.name, np.flatnonzero(blank)), 3)}")
+    warn(
+        f"X_future does not state {listed(parts, 5, '; ')}. That is forecast, given what it does "
+        "state. To hold a covariate at a value, give it for every period.",
+        key="partial scenario",
+    )
+
+
+def _known_path(sample: Sample, source: Source, path: np.ndarray, future: Future) -> np.ndarray:
+    """The path of a known covariate, with a warning where it has no value.
+
+    One that has changed at most twice marks a regime, which goes on.
+    """
+    if not np.isnan(path).any():
+        return path
+    period = future.name(int(np.isnan(path).argmax()))
     columns = list(sample.groups[source.name])
     past = sample.covariates[:, columns] @ [sample.sources[j].level or 1 for j in columns]
     held = pd.Series(np.append(past, path)).ffill().to_numpy()
-    if np.count_nonzero(np.diff(held)) > 2 or (source.timing and source.timing.kind == EVENTS):
-        return path
-    warn(
-        f"{source.name!r} has no value for {future.name(int(np.isnan(path).argmax()))}, and keeps "
-        "its last value from there on, as a step does. To change that, pass X_future."
-    )
-    return held[len(past) :]
-
-
-def _check_path(source: Source, path: np.ndarray, future: Future, given: bool) -> None:
-    source.check_levels(path)
-    source.check_flags(path)
-    if not np.isnan(path).any() or not (given or source.known):
-        return
-    period = future.name(int(np.isnan(path).argmax()))
-    if not source.known:
-        raise InputError(
-            f"X_future is read by its dates, and has no value of {source.name!r} for {period}. "
-            f"This forecast needs {len(path)} of the rows that follow {day(future.keys[-1])}: "
-            "add them, or lower the horizon."
+    lists_events = source.timing is not None and source.timing.kind == EVENTS
+    if np.count_nonzero(np.diff(held)) <= REGIME_CHANGES and not lists_events:
+        warn(
+            f"{source.name!r} has no value for {period}, and keeps its last value from there on, "
+            "as a step does. To change that, pass X_future.",
+            key=("known runs out", source.name),
         )
+        return held[len(past) :]
     warn(
         f"{source.name!r} is known in advance, but has no value for {period}, so the forecast "
-        "from there on takes it as unknown. Extend X past y's end, or pass X_future."
+        "from there on takes it as unknown. Extend X past y's end, or pass X_future.",
+        key=("known runs out", source.name),
     )
+    return path
 
 
 def _tables(X: Any, names: Sequence[Hashable]) -> list[Part]:
@@ -144,11 +191,15 @@ def _joined(tables: Sequence[Part]) -> pd.DataFrame:
     return tables[0].frame if len(tables) == 1 else pd.concat([t.frame for t in tables], axis=1)
 
 
-def _complete(source: Source, frame: pd.DataFrame) -> np.ndarray:
+def _values(source: Source, frame: pd.DataFrame) -> np.ndarray:
     column = frame.iloc[:, [name == source.name for name in frame.columns]]
     if column.shape[1] > 1:
         raise InputError(f"X has a duplicate column name, {source.name!r}: drop one of them.")
-    values = source.recode(*read_values(column.iloc[:, 0], f"Covariate {source.name!r}"))
+    return source.recode(*read_values(column.iloc[:, 0], f"Covariate {source.name!r}"))
+
+
+def _complete(source: Source, frame: pd.DataFrame) -> np.ndarray:
+    values = _values(source, frame)
     if np.isnan(values).any():
         raise InputError(
             f"Covariate {source.name!r} is missing at {day(frame.index[np.isnan(values)][0])}: "

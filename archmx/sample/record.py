@@ -1,17 +1,30 @@
 """A `Sample` as JSON, for a saved model. A released field never changes its meaning."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta, timezone
 from typing import Any
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
-from archmx.calendars.labels import NO_TIME, TICK, Schedule
-from archmx.calendars.periods import as_keys, is_dated
-from archmx.calendars.timing import VALUES, Timing, decide
+from archmx.calendars.calendar import ANYWHERE, NEVER, Calendar
+from archmx.calendars.labels import (
+    DAY,
+    INSTANT,
+    LONG_WEEKEND,
+    TICK,
+    Schedule,
+    clock_times,
+    is_intraday,
+    midnights,
+    period_ends,
+    usual_gap,
+)
+from archmx.calendars.periods import comparable, is_dated
+from archmx.calendars.timing import VALUES, Overlap, Timing, decide
 from archmx.checks import one_of, whole_number
 from archmx.errors import InputError
 from archmx.sample.alignment import Aligned
@@ -53,8 +66,9 @@ def data_record(data: Aligned) -> Record:
         "entering": numbers(data.entering.T),
         "sources": [_source_record(source) for source in data.sources],
         "lag": data.lag,
+        "calendar": data.calendar and _calendar_record(data.calendar),
         "dropped": data.dropped,
-        "stale": data.stale,
+        "caveats": list(data.caveats),
     }
 
 
@@ -64,7 +78,26 @@ def read_data(record: Record) -> Aligned:
     sources = tuple(map(_read_source, record["sources"]))
     lag = whole_number("lag", record["lag"], 0)
     entering = floats(record["entering"]).reshape(len(sources), len(y) + lag).T
-    return Aligned(y, entering, sources, lag, int(record["dropped"]), str(record["stale"]))
+    calendar = record["calendar"] and _read_calendar(record["calendar"])
+    caveats = tuple(map(str, record["caveats"]))
+    return Aligned(y, entering, sources, lag, calendar, int(record["dropped"]), caveats)
+
+
+def appended_record(fitted: Sample, latest: Sample) -> Record:
+    """The rows in which a sample that was moved on differs from the fitted one."""
+    old = fitted.data
+    new = latest.data
+    rows = min(len(old.y), len(new.y))
+    same = comparable(old.y.index[:rows]) == comparable(new.y.index[:rows])
+    same &= old.y.to_numpy()[:rows] == new.y.to_numpy()[:rows]
+    same &= np.isclose(old.entering[:rows], new.entering[:rows], 0, 0, equal_nan=True).all(axis=1)
+    start = min(int(np.append(same, False).argmin()), len(new.y) - 1)
+    return {"start": start, "data": data_record(new.with_returns(new.y.iloc[start:]))}
+
+
+def read_appended(record: Record, fitted: Sample) -> Sample:
+    data = fitted.data.joined(whole_number("start", record["start"], 0), read_data(record["data"]))
+    return fitted.like(data, len(fitted.presample))
 
 
 def _settings(record: Record) -> dict[str, Any]:
@@ -87,12 +120,13 @@ def _read_released_sample(record: Record) -> Sample:
     presample = floats(record["presample"])
     returns = floats(record["returns"])
     names = [_read_name(name) for name in record["names"]]
+    keys = comparable(index)
+    calendar = Calendar.of(keys, index) if is_dated(keys) else None
     if "sources" in record:
-        columns = [_read_source(source) for source in record["sources"]]
+        columns = [_read_released_source(source, keys) for source in record["sources"]]
     else:  # format 1 kept only the rows that y and X shared
-        keys = as_keys(index, "y")
-        timing = decide(keys, keys, VALUES, NO_TIME, "X") if is_dated(keys) else None
-        columns = [Source(name, timing=timing) for name in names]
+        timing = calendar and decide(calendar, keys, keys, VALUES, "X", given=index)
+        columns = [Source(name, timing=timing, overlap=Overlap(0, True)) for name in names]
     if len(index) != len(returns) or len(columns) != len(names):
         raise ValueError("its lengths disagree")
 
@@ -113,12 +147,32 @@ def _read_released_sample(record: Record) -> Sample:
         entering=np.vstack([entering[repeated], entering]),
         sources=sources,
         lag=lag,
+        calendar=calendar,
         dropped=int(record["dropped"]),
-        stale=str(record.get("stale", "")),
+        caveats=(str(record["stale"]),) if record.get("stale") else (),
     )
     levels = {source.name: source.levels for source in sources}
     sample = Sample.of(data, levels, first, **settings)
     return replace(sample, presample=presample, returns=returns)  # to the last bit
+
+
+def _read_released_source(record: Record, keys: pd.Index) -> Source:
+    """Formats 2 and 3 gave y a period for each covariate, and their models keep that timing."""
+    record = record | {"overlap": [record["carried"], record["shares_days"], False]}
+    if timing := record.get("timing"):
+        period = timing["rows"]
+        times = clock_times(keys)
+        gap = usual_gap(period_ends(times, period))
+        closing_time = NEVER
+        if period == INSTANT:
+            last_bars = np.append(np.diff(midnights(times)) > 0 * TICK, True)
+            closing_time = np.median((times - midnights(times))[last_bars])
+        elif gap <= LONG_WEEKEND:
+            gap = DAY
+        y_moved, moved = timing["moved"]
+        calendar = _calendar_record(Calendar(period, gap, ANYWHERE, closing_time, y_moved))
+        record["timing"] = timing | {"calendar": calendar, "moved": moved, "on_grid": False}
+    return replace(_read_source(record), level=int(record["level"]))
 
 
 def numbers(values: np.ndarray | float) -> Any:
@@ -131,45 +185,77 @@ def floats(values: Any) -> np.ndarray:
 
 
 def _source_record(source: Source) -> Record:
-    record = {
+    return {
         "name": _name_record(source.name),
         "known": source.known,
+        "timing": source.timing and _timing_record(source.timing),
         "levels": list(source.levels),
-        "carried": source.carried,
-        "shares_days": source.shares_days,
-        "ends": source.ends.astype("int64").tolist(),
+        "overlap": list(source.overlap),
+        "ends": source.ends.astype("int64").tolist(),  # in microseconds, as are all times
         "values": numbers(source.values),
     }
-    if timing := source.timing:
-        record["timing"] = {
-            "period": timing.schedule.period,
-            "weekmask": timing.schedule.weekmask,
-            "rows": timing.rows,
-            "kind": timing.kind,
-            "moved": list(timing.moved),
-            "pause": int(timing.schedule.pause / TICK),  # in microseconds, as are the ends
-            "limit": int(timing.schedule.limit / TICK),
-            "delay": int(timing.delay / TICK),
-        }
-    return record
 
 
 def _read_source(record: Record) -> Source:
-    timing = None
-    if saved := record.get("timing"):
-        pause, limit, delay = (TICK * int(saved[name]) for name in ("pause", "limit", "delay"))
-        schedule = Schedule(saved["period"], saved["weekmask"], pause, limit)
-        timing = Timing(schedule, saved["rows"], saved["kind"], delay, tuple(saved["moved"]))
+    carried, has_every_row, has_no_other = record["overlap"]
     return Source(
         name=_read_name(record["name"]),
         known=bool(record["known"]),
-        timing=timing,
+        timing=_read_timing(record["timing"]) if record.get("timing") else None,
         levels=tuple(record["levels"]),
-        level=int(record.get("level", 0)),
-        carried=int(record["carried"]),
-        shares_days=bool(record["shares_days"]),
+        overlap=Overlap(int(carried), bool(has_every_row), bool(has_no_other)),
         ends=np.array(record["ends"], dtype="int64").astype("M8[us]"),
         values=floats(record["values"]),
+    )
+
+
+def _timing_record(timing: Timing) -> Record:
+    return {
+        "calendar": _calendar_record(timing.calendar),
+        "period": timing.schedule.period,
+        "weekmask": timing.schedule.weekmask,
+        "pause": int(timing.schedule.pause // TICK),
+        "limit": int(timing.schedule.limit // TICK),
+        "kind": timing.kind,
+        "delay": int(timing.delay // TICK),
+        "moved": bool(timing.moved),
+        "on_grid": timing.on_grid,
+    }
+
+
+def _read_timing(record: Record) -> Timing:
+    pause, limit, delay = (TICK * int(record[name]) for name in ("pause", "limit", "delay"))
+    return Timing(
+        calendar=_read_calendar(record["calendar"]),
+        schedule=Schedule(record["period"], record["weekmask"], pause, limit),
+        kind=record["kind"],
+        delay=delay,
+        moved=bool(record["moved"]),
+        on_grid=bool(record["on_grid"]),
+    )
+
+
+def _calendar_record(calendar: Calendar) -> Record:
+    return {
+        "period": calendar.period,
+        "gap": int(calendar.gap // TICK),
+        "side": calendar.side,
+        "closing_time": int(calendar.closing_time // TICK),
+        "moved": bool(calendar.moved),
+        "rule": calendar.rule,
+        "is_stated": calendar.is_stated,
+    }
+
+
+def _read_calendar(record: Record) -> Calendar:
+    return Calendar(
+        period=record["period"],
+        gap=TICK * int(record["gap"]),
+        side=record["side"],
+        closing_time=TICK * int(record["closing_time"]),
+        moved=bool(record["moved"]),
+        rule=record["rule"],
+        is_stated=bool(record["is_stated"]),
     )
 
 
@@ -189,7 +275,10 @@ def _read_name(record: Any) -> Hashable:
 
 def _index_record(index: pd.Index) -> Record:
     if isinstance(index, pd.DatetimeIndex):
-        record = {"kind": "datetime", "unit": index.unit, "zone": _zone_record(index)}
+        zone = _zone_record(index)
+        if isinstance(zone, float) and not is_intraday(index.unique()):  # the dates matter most
+            index = index.tz_localize(None).tz_localize(timezone(timedelta(seconds=zone)))
+        record = {"kind": "datetime", "unit": index.unit, "zone": zone}
         record["values"] = index.astype("int64").tolist()  # in UTC
     elif isinstance(index, pd.TimedeltaIndex):
         record = {"kind": "timedelta", "unit": index.unit, "values": index.astype("int64").tolist()}
@@ -209,12 +298,17 @@ def _zone_record(index: pd.DatetimeIndex) -> str | float | None:
     if index.tz is None:
         return None
     name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
+    if not name:  # dateutil has only the path of the zone's file
+        path = str(getattr(index.tz, "_filename", "")).replace("\\", "/")
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            name = ZoneInfo(path.rpartition("zoneinfo/")[2]).key
     return name or index[-1].utcoffset().total_seconds()
 
 
 def _read_index(record: Record) -> pd.Index:
     kinds = ("datetime", "timedelta", "period", "number", "date", "text")
-    kind, values = one_of("kind", record["kind"], kinds), record["values"]
+    kind = one_of("kind", record["kind"], kinds)
+    values = record["values"]
     if kind == "period":
         index = pd.PeriodIndex.from_ordinals(values, freq=record["unit"])
     elif kind in ("datetime", "timedelta"):

@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from archmx.calendars.timing import VALUES, Timing, describe
+from archmx.calendars.labels import DAILY, DAY
+from archmx.calendars.timing import EVENTS, VALUES, Overlap, Timing, describe
 from archmx.errors import InputError
 from archmx.wording import counted, listed
 
@@ -23,9 +24,8 @@ class Source:
     timing: Timing | None = None  # None if there are no dates, and rows go by their labels
     levels: tuple[str, ...] = ()
     level: int = 0  # the one that this column marks
-    carried: int = 0  # rows of y on which a covariate of y's frequency had no value of its own
-    shares_days: bool = True  # so a day that it skips is a holiday for y too
-    # The last value that the sample saw and those that a forecast may need, with their ends.
+    overlap: Overlap = field(default_factory=Overlap)
+    # The values that a forecast or new rows may need, and when each was complete.
     ends: np.ndarray = field(default_factory=lambda: np.empty(0, "M8[us]"))
     values: np.ndarray = field(default_factory=lambda: np.empty(0))
 
@@ -37,19 +37,36 @@ class Source:
     def is_plain(self) -> bool:
         """Whether each row simply sees the value that has its label."""
         timing = self.timing
-        return timing is None or (
-            timing.kind == VALUES and timing.schedule.period == timing.rows and not timing.delay
-        )
+        if timing is None:
+            return True
+        return timing.kind == VALUES and timing.has_period_of_y and not timing.delay
+
+    @property
+    def follows_rows(self) -> bool:
+        """Whether it has had a value for each row of y, so that a day it skips is y's holiday."""
+        timing = self.timing
+        if timing is None or not self.overlap.has_every_row:
+            return False
+        is_faster = timing.schedule.period == DAILY and timing.calendar.gap > DAY
+        return timing.on_grid or not is_faster
+
+    @property
+    def is_foreseen(self) -> bool:
+        """Whether coming rows may see a value that is there already, as they do a monthly one."""
+        if self.timing is None:
+            return False
+        return self.known or (self.timing.kind == VALUES and not self.overlap.has_every_row)
 
     def without_values(self) -> "Source":
         return replace(self, ends=self.ends[:0], values=self.values[:0])
 
     def phrase(self, lag: int) -> str:
-        if self.timing is None or (self.is_plain and not self.carried):
+        carried = self.overlap.carried
+        if self.timing is None or (self.is_plain and not carried):
             return "known in advance" if self.known else f"lag {lag}"
         words = describe(self.timing, self.known)
-        if self.carried and not self.known:
-            words += f", carried forward over {counted(self.carried, 'row')} of y"
+        if carried and not self.known:
+            words += f", carried forward over {counted(carried, 'row')} of y"
         return words
 
     def columns(self) -> list["Source"]:
@@ -85,6 +102,12 @@ class Source:
         recoded = np.full(len(values), np.nan)
         recoded[present] = np.where(codes < 0, NEW_LEVEL, np.take(own, codes.astype(int)))
         return recoded
+
+    def read(self, values: np.ndarray, levels: Sequence[str]) -> np.ndarray:
+        """New values of this covariate, coded as its own are."""
+        if levels and self.timing and self.timing.kind == EVENTS:  # each is named, as "FOMC"
+            return np.where(np.isnan(values), np.nan, 1.0)
+        return self.recode(values, levels)
 
     def _level_name(self, number: float) -> str:
         whole = f"{number:.0f}"

@@ -12,11 +12,16 @@ from archmx.calendars.periods import as_periods
 from archmx.sample.alignment import align
 
 pytestmark = pytest.mark.filterwarnings("error")
-RANDOM = np.random.default_rng(0)
+
+
+def noise(seed, size):
+    return np.random.default_rng(seed).standard_normal(size)
+
+
 DAYS = pd.bdate_range("2010-01-06", periods=2600)
-Y = pd.Series(RANDOM.normal(0, 0.01, len(DAYS)), DAYS)
+Y = pd.Series(0.01 * noise(0, len(DAYS)), DAYS)
 CLOCK = pd.timedelta_range("9h30min", periods=78, freq="5min")
-FAST = pd.Series(RANDOM.normal(0, 0.001, 60 * 78), [d + t for d in DAYS[:60] for t in CLOCK])
+FAST = pd.Series(0.001 * noise(1, 60 * 78), [d + t for d in DAYS[:60] for t in CLOCK])
 WEEKS = Y.resample("W").sum()
 
 
@@ -64,7 +69,7 @@ def test_business_days_are_daily_from_any_weekday(first):
 
 def test_series_resampled_alike_are_lagged_one_row():
     y = Y.resample("10D").sum()
-    x = pd.Series(RANDOM.normal(size=len(y)), y.index)
+    x = pd.Series(noise(3, len(y)), y.index)
     assert seen(y, x).tolist() == x[:-1].tolist()
 
 
@@ -83,7 +88,7 @@ def test_a_label_that_starts_its_period_is_warned_of_and_can_be_corrected(y, rul
 
 
 def test_two_meanings_of_sunday():
-    x = (WEEKS.abs() + RANDOM.normal(0, 0.01, len(WEEKS))).shift(-1).dropna()
+    x = (WEEKS.abs() + 0.01 * noise(2, len(WEEKS))).shift(-1).dropna()
     with pytest.warns(DataWarning, match="may look ahead"):
         align(WEEKS[:-1], x)
     got = seen(as_periods(WEEKS[:-1], "end"), as_periods(x, "start"))
@@ -92,7 +97,7 @@ def test_two_meanings_of_sunday():
 
 def test_returns_that_end_on_the_first_of_a_month():
     days = pd.date_range("1990", "2019-12-31")
-    daily = pd.Series(RANDOM.normal(size=len(days)), days)
+    daily = pd.Series(noise(3, len(days)), days)
     y = daily.cumsum().resample("MS").first().diff().dropna()
     x = daily.rolling(30).sum().dropna()
     with pytest.warns(DataWarning, match="may look ahead.*whole period"):
@@ -116,14 +121,14 @@ def test_rightly_labelled_market_covariates_pass(rule):
 
 
 def test_a_strong_daily_driver_is_no_leak():
-    x = pd.Series(RANDOM.normal(size=len(DAYS)), DAYS)
+    x = pd.Series(noise(3, len(DAYS)), DAYS)
     align(Y * np.exp(x.shift().fillna(0) / 2), x)
 
 
 @pytest.mark.parametrize("weekday", ["Monday", "Sunday"])
 def test_weekly_returns_labelled_by_their_start(weekday):
     starts = pd.date_range("2000", periods=200, freq=f"W-{weekday[:3].upper()}")
-    y, meets = pd.Series(RANDOM.normal(size=200), starts), np.arange(200) % 6 == 0
+    y, meets = pd.Series(noise(3, 200), starts), np.arange(200) % 6 == 0
     X = {"meeting": starts[meets] + pd.Timedelta("3D")}
     with pytest.warns(DataWarning, match=f"y is weekly.*{weekday}.*--labels"):
         align(y, X, known="meeting")

@@ -6,15 +6,15 @@ import pytest
 
 import archmx
 from archmx import DataWarning, InputError
-from archmx.sample.history import frozen_sample
+from archmx.sample.history import frozen_sample, frozen_window
 from archmx.sample.newdata import future_rows
 from archmx.sample.rows import prepare
 
 HOLIDAYS = pd.to_datetime(["2020-12-25", "2021-01-01", "2021-01-18"])
 DAYS = pd.bdate_range("2019-01-01", "2021-03-31").drop(HOLIDAYS)
 PAST, COMING = DAYS[DAYS < "2021"], DAYS[DAYS >= "2021"]
-RANDOM = np.random.default_rng(0)
-Y = pd.Series(RANDOM.standard_normal(len(PAST)), PAST)
+NAN = np.nan
+Y = pd.Series(np.random.default_rng(0).standard_normal(len(PAST)), PAST)
 CLOCK = pd.Series(np.arange(len(DAYS)) + 2.0, DAYS, name="clock")
 MEETINGS = DAYS[len(PAST) % 20 + 1 :: 20]  # the second coming day is one
 DUMMY = pd.Series(DAYS.isin(MEETINGS), DAYS)
@@ -51,7 +51,8 @@ def test_an_event_on_a_closed_day_falls_in_the_next_return():
 
 
 def test_a_list_of_events_says_nothing_of_the_years_before_it():
-    assert sample_of({"e": MEETINGS[15:]}, known="e").index[0] > MEETINGS[13]
+    with pytest.warns(DataWarning, match="'e' has no value before"):
+        assert sample_of({"e": MEETINGS[15:]}, known="e").index[0] > MEETINGS[13]
 
 
 @pytest.mark.parametrize(
@@ -79,10 +80,49 @@ def test_a_scenario_is_read_by_its_dates(scenario):
     np.testing.assert_array_equal(rows[:, 0], CLOCK[len(PAST) - 1 :][:20])
 
 
-@pytest.mark.parametrize("scenario", [CLOCK[PAST], CLOCK[COMING[5:]], CLOCK[COMING[:3]]])
-def test_a_scenario_that_misses_the_coming_days_is_refused(scenario):
+@pytest.mark.parametrize("scenario", [CLOCK[PAST], CLOCK[COMING[20:]]])
+def test_a_scenario_that_misses_all_the_coming_days_is_refused(scenario):
     with pytest.raises(InputError, match="read by its dates.*follow 2020-12-31"):
         future_rows(sample_of(CLOCK), 10, scenario)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "stated", "words"),
+    [
+        ({"clock": 45}, [45, NAN, NAN], "'clock' from period 2 ahead on; 'day'"),
+        ({"clock": [45, NAN, 30]}, [45, NAN, 30], "'clock' for period 2 ahead; 'day'"),
+        (CLOCK[COMING[:2]], [*CLOCK[COMING[:2]], NAN], "'clock' from 2021-01-06 on; 'day'"),
+        ({"clock": [45, 40, 30], "day": NAN}, [45, 40, 30], "state 'day'\\."),
+    ],
+)
+def test_what_a_scenario_leaves_out_stays_unknown_and_is_named(scenario, stated, words):
+    sample = sample_of([CLOCK, WEEKDAY])
+    with pytest.warns(DataWarning, match=words):
+        rows = future_rows(sample, 4, scenario)
+    np.testing.assert_array_equal(rows[0], sample.pending[0])
+    np.testing.assert_array_equal(rows[1:, 0], stated)
+    assert np.isnan(rows[1:, 1:]).all()
+
+
+def test_a_scenario_without_dates_is_delayed_as_one_with_them():
+    sample = sample_of(CLOCK, delay={"clock": "5D"})
+    scenario = 1000 + CLOCK.reindex(pd.bdate_range("2021-01-01", periods=9), method="ffill")
+    rows = future_rows(sample, 10, scenario.to_numpy())
+    np.testing.assert_array_equal(rows, future_rows(sample, 10, scenario))
+    assert rows[:, 0].tolist().index(scenario.iloc[0]) == 4  # Friday's is out on Wednesday
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_window_foresees_what_a_fit_on_its_rows_does(dated):
+    X = {"clock": CLOCK, "dummy": DUMMY, "m": CLOCK.resample("MS").std()}
+    y = Y
+    if not dated:
+        y = Y.reset_index(drop=True)
+        X = {name: X[name].reset_index(drop=True) for name in ("clock", "dummy")}
+    fitted = sample_of(X, y[:-50], known="dummy")
+    data = sample_of(X, y, known="dummy").data
+    window = frozen_window(fitted, data.window(0, len(data.y) - 50))
+    np.testing.assert_array_equal(future_rows(window, 70, None), future_rows(fitted, 70, None))
 
 
 def test_a_scenario_is_carried_over_a_coins_weekend():

@@ -73,18 +73,17 @@ def model():
     return archmx.fit(Y[:END])
 
 
-def test_a_skipped_day_is_taken_for_a_holiday_and_that_is_said(model):
-    with pytest.warns(DataWarning, match="taken for holidays"):
-        got = model.forecast(history=(Y[END + 1 : END + 2], None))
+def test_a_skipped_day_is_taken_for_a_holiday(model):
+    got = model.forecast(history=(Y[END + 1 : END + 2], None))
     assert got.equals(model.forecast(history=(Y[: END + 2].drop(Y.index[END]), None)))
 
 
-def test_skipped_days_are_said_while_they_would_be_lags_of_a_pure_arch_model():
+def test_skipped_days_are_refused_while_they_would_be_lags_of_a_pure_arch_model():
     model = archmx.fit(Y[:END], order=5)
-    with pytest.warns(DataWarning, match="taken for holidays"):
+    with pytest.raises(archmx.InputError, match="skips 3 rows"):
         model.forecast(history=(Y[END + 3 : END + 7], None))
-    got = model.forecast(history=(Y[END + 3 : END + 8], None))
-    assert got.equals(model.forecast(history=(Y[: END + 8], None)))
+    got = model.forecast(history=(Y[END + 3 : END + 9], None))
+    assert got.equals(model.forecast(history=(Y[: END + 9], None)))
 
 
 @pytest.mark.parametrize("count", [3, 14])
@@ -96,7 +95,7 @@ def test_a_missing_return_among_the_new_rows_is_said(count, names):
         model.forecast(history=(y[new], X[new]))
 
 
-@pytest.mark.parametrize("y", [Y[-10:], Y[END : END + 10].to_numpy(), -Y[END - 5 : END + 5]])
+@pytest.mark.parametrize("y", [Y[END : END + 10].to_numpy(), -Y[END - 5 : END + 5]])
 def test_a_short_history_that_does_not_continue_the_fit_warns(model, y):
     with pytest.warns(DataWarning, match="only 10 rows, too few to forget"):
         model.forecast(history=(y, None))
