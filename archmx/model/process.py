@@ -41,7 +41,11 @@ class Process:
     @property
     def shocks(self) -> np.ndarray:
         """The standardised residuals z_t = (return - mean) / sigma of the fitted rows: (n,)."""
-        return self.estimate.sample.returns / np.sqrt(self.estimate.fitted_variance)
+        return _standardised(self.estimate)
+
+    @property
+    def latest_shocks(self) -> np.ndarray:
+        return _standardised(self.latest_estimate)
 
     @property
     def latest(self) -> Sample:
@@ -137,6 +141,10 @@ class Process:
 
     def _residuals(self, sample: Sample) -> Sample:
         return self.estimate.sample if sample is self.sample else _less_mean(self.mean, sample)
+
+
+def _standardised(estimate: Estimate) -> np.ndarray:
+    return estimate.sample.returns / np.sqrt(estimate.fitted_variance)  # type: ignore[no-any-return]
 
 
 def _less_mean(mean: ConditionalMean | None, sample: Sample) -> Sample:
