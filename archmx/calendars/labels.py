@@ -58,9 +58,11 @@ class Schedule(NamedTuple):
             end = np.busday_offset(end.astype("M8[D]"), 0, "forward", self.weekmask)
         return period_ends(np.array([end], "M8[us]"), self.period)[0]  # type: ignore[no-any-return]
 
-    def joins(self, end: np.datetime64, later: np.datetime64) -> bool:
-        """Whether no period is missing between two values. A missing day may be a holiday."""
-        return self.period in (INSTANT, DAILY) or bool(self.due(end) >= later)
+    def missing_between(self, end: np.datetime64, later: np.datetime64) -> np.datetime64 | None:
+        """The end of a period that two values skip. A skipped day may be a holiday."""
+        if self.period in (INSTANT, DAILY) or self.due(end) >= later:
+            return None
+        return self.due(end)
 
 
 def latest(ends: np.ndarray, closes: np.ndarray, limit: np.timedelta64) -> np.ndarray:

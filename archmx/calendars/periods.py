@@ -92,7 +92,7 @@ def as_periods(series: pd.Series, side: str) -> pd.Series:
         unit = "M"
     elif gap / DAY % 7 == 0 and by_weekday.max() > 0.8 * len(dates):
         last_weekday = by_weekday.argmax() - 1 if starts else by_weekday.argmax()
-        count = gap // (7 * DAY)
+        count = int(gap / (7 * DAY))
         unit = f"W-{WEEKDAYS[last_weekday]}"
     else:
         count = 1

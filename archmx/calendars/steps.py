@@ -17,11 +17,11 @@ FURTHEST = 200 * 365 * DAY
 
 
 class Step(NamedTuple):
-    """Rows lie `count` points apart on a grid, or, with no grid, `gap` apart."""
+    """Rows lie `stride` points apart on a grid, or, with no grid, `gap` apart."""
 
     gap: np.timedelta64
     grid: str = ""  # its days: weekdays, as "1111100", or a pandas rule, as "BME"
-    count: int = 1
+    stride: int = 1
     times: tuple[np.timedelta64, ...] = (NO_TIME,)  # its times of day
     is_regular: bool = True  # or else `gap` is only typical
 
@@ -47,19 +47,19 @@ class Step(NamedTuple):
     def counted_on(self, times: np.ndarray) -> "Step":
         """This grid, with the usual number of its points from one of the times to the next."""
         _, nearest = self._nearest(times, times[-1])
-        return self._replace(count=max(int(np.median(np.diff(nearest))), 1))
+        return self._replace(stride=max(int(np.median(np.diff(nearest))), 1))
 
     def hit_rate(self, times: np.ndarray) -> float:
         if not self.grid:
             return float(np.mean(np.diff(times) == self.gap))
         points, nearest = self._nearest(times, times[-1])
-        foretold = points.take(nearest[:-1] + self.count, mode="clip")
+        foretold = points.take(nearest[:-1] + self.stride, mode="clip")
         return float(np.mean(foretold == times[1:]))
 
     def skipped(self, times: np.ndarray) -> np.ndarray:
         """The rows missing between each time and the next; -1 if both belong to one row."""
         if self.grid:
-            steps = np.diff(self._nearest(times, times[-1])[1]) / self.count
+            steps = np.diff(self._nearest(times, times[-1])[1]) / self.stride
         else:
             steps = np.diff(times) / self.gap
         return np.rint(steps).astype(int) - 1  # type: ignore[no-any-return]
@@ -75,13 +75,13 @@ class Step(NamedTuple):
 
     def after(self, last: np.datetime64, rows: int) -> np.ndarray:
         """The times of the next `rows` rows, as far as they lie within two centuries."""
+        rows = min(rows, int(FURTHEST / self.gap))
         if not self.grid:
-            return last + self.gap * np.arange(1, min(rows, FURTHEST // self.gap) + 1)
-        # Even a grid with one weekday has all of its times of day once a week.
-        weeks_a_row = max(self.gap / (3 * DAY), 1 / len(self.times))
-        reach = min(int(7 * weeks_a_row * rows), FURTHEST // DAY) * DAY
+            return last + self.gap * np.arange(1, rows + 1)
+        # At the sparsest, a grid has its times of day on one day of the week.
+        reach = rows * (3 * self.gap + 7 * DAY // len(self.times))
         points, (start,) = self._nearest(np.array([last]), last + reach)
-        return points[start + self.count :: self.count][:rows]
+        return points[start + self.stride :: self.stride][:rows]
 
     def _nearest(self, times: np.ndarray, until: np.datetime64) -> tuple[np.ndarray, np.ndarray]:
         """The grid's points from before these times to past `until`, and the nearest to each."""

@@ -277,7 +277,7 @@ def _schedule(
     if on_grid:
         schedule = Schedule.of(days, calendar.period)
         if calendar.period == DAILY and calendar.gap > DAY:  # any later row of y needs a new value
-            return schedule._replace(pause=np.diff(days).min(initial=calendar.gap))
+            return schedule._replace(pause=np.append(np.diff(days), calendar.gap).min())
         return schedule
     if kind == EVENTS and not isinstance(x, pd.PeriodIndex):
         return Schedule.of(days, DAILY)
@@ -293,9 +293,9 @@ def _check_frequency(timing: Timing, y: pd.Index, x: pd.Index, what: str) -> Non
     if period == DAILY and timing.schedule.pause:
         was = "on the dates of y"
         ratio = gap / timing.calendar.gap
-        agrees = not timing.on_grid or 1 / OTHER_FREQUENCY < ratio < OTHER_FREQUENCY
+        agrees = not timing.on_grid or bool(1 / OTHER_FREQUENCY < ratio < OTHER_FREQUENCY)
     elif period not in (INSTANT, DAILY) and not labels.is_calendar_period(period):
-        agrees = gap > DAY  # labels alone cannot show such a rule
+        agrees = bool(gap > DAY)  # labels alone cannot show such a rule
     else:
         agrees = now == was
     if not agrees:

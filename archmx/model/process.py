@@ -54,10 +54,13 @@ class Process:
 
     @cached_property
     def latest_estimate(self) -> Estimate:
-        """The same estimates on those rows, for their variances and residuals."""
+        """The same estimates on those rows, for their variances and residuals alone."""
         if self.appended is None:
             return self.estimate
-        return replace(self.estimate, sample=self._residuals(self.appended))
+        moved = replace(self.estimate, sample=self._residuals(self.appended))
+        # Not its own, since an estimate may build its m from its sample, as a kernel does.
+        vars(moved)["fitted_variance"] = self.estimate.variance(moved.sample)
+        return moved
 
     @property
     def notes(self) -> list[str]:

@@ -284,8 +284,12 @@ def _assumptions(source: Source, column: Column) -> list[str]:
 def _known(known: Names | None, columns: dict[Hashable, Column]) -> list[Hashable]:
     if known is None:
         return []
-    single = isinstance(known, str) or not isinstance(known, Iterable)
-    names = [known] if single or (isinstance(known, tuple) and known in columns) else list(known)
+    names: list[Hashable]
+    is_tuple_name = isinstance(known, tuple) and known in columns
+    if isinstance(known, Iterable) and not isinstance(known, str) and not is_tuple_name:
+        names = list(known)
+    else:
+        names = [known]  # type: ignore[list-item]
     _check_names("known", names, columns)
     return names
 

@@ -215,8 +215,6 @@ def _floats(column: pd.Series, what: str) -> np.ndarray:
             "price?). Drop that row or set it to NaN."
         )
     if np.isnan(values).all():
-        raise InputError(
-            f"{what} is empty or has only missing values ({span(column.index)}): give it data or "
-            "drop it."
-        )
+        rows = f" ({span(column.index)})" if len(column) else ""
+        raise InputError(f"{what} is empty or has only missing values{rows}: give it data.")
     return values

@@ -82,7 +82,7 @@ class Future:
         if source.follows_rows and not timing.delay:  # no value stands in for the next
             timing = timing._replace(schedule=schedule._replace(limit=NO_TIME))
         elif schedule.period == DAILY and schedule.pause and timing.kind == VALUES:
-            soonest = np.diff(ends).min(initial=schedule.pause)  # an irregular one may come so soon
+            soonest = np.append(np.diff(ends), schedule.pause).min()  # if it is irregular
             timing = timing._replace(schedule=schedule._replace(pause=soonest))
         spans = timing.spans(self.labels)
         seen = look_up(timing, source.known, ends, values, spans)

@@ -26,6 +26,7 @@ from archmx.calendars.timing import (
 from archmx.errors import InputError
 from archmx.sample.columns import Column
 from archmx.sample.sources import Source
+from archmx.wording import day
 
 FEWEST_FOR_WEEKDAYS = 10  # labels; the few new rows of a history show no weekly pattern
 
@@ -174,15 +175,19 @@ class Matcher:
 def _extended(source: Source, ends: np.ndarray, values: np.ndarray, close: np.datetime64) -> Source:
     """The source with new values in place of its own, for rows of y up to `close`.
 
-    Its earlier values stay if no period is missing in between. Those known in advance stay unless
-    the new ones say something of the future too.
+    Values known in advance stay, unless the new ones say something of the future too.
     """
     assert source.timing is not None
     if not len(ends):
         return source
     before = source.ends < ends[0]
-    if before.any() and not source.timing.schedule.joins(source.ends[before][-1], ends[0]):
-        before[:] = False
+    if before.any() and not source.known:
+        due = source.timing.schedule.missing_between(source.ends[before][-1], ends[0])
+        if due is not None and due + source.timing.delay <= close:
+            raise InputError(
+                f"X skips the value of {source.name!r} for the period to "
+                f"{day(pd.Timestamp(due - DAY))}. Pass its earlier rows too."
+            )
     after = (source.ends > ends[-1]) & (source.known and ends[-1] <= close)
     return replace(
         source,

@@ -22,7 +22,7 @@ from archmx.sample.columns import (
 from archmx.sample.future import Future
 from archmx.sample.rows import Sample
 from archmx.sample.sources import NEW_LEVEL, Source, distinct, encode
-from archmx.wording import counted, day, listed, warn
+from archmx.wording import day, listed, warn
 
 REGIME_CHANGES = 2
 
@@ -103,7 +103,7 @@ def _read_scenario(
         names = list(sources)
 
     dated = []
-    undated = {}
+    undated: dict[Hashable, np.ndarray] = {}
     for table in pick(tables, names):
         frame = table.frame.dropna(axis=1, how="all")
         if sample.data.calendar and _has_dates(table):
@@ -123,9 +123,8 @@ def _report_unstated(
     rows = len(paths[stated[0].name])
     if not any(s.name in future.undated or future.reaches(s, rows) for s in stated):
         raise InputError(
-            "X_future is read by its dates, and has no value for the "
-            f"{counted(rows, 'row')} that follow {day(future.past[-1])}. Date it from there, or "
-            "pass it without dates."
+            f"X_future is read by its dates. This forecast needs {rows} of the rows that follow "
+            f"{day(future.past[-1])}, and it has none: date it from there, or pass no dates."
         )
     parts = []
     for name, blank in blanks.items():
@@ -135,7 +134,8 @@ def _report_unstated(
         elif blank[first:].all():
             parts.append(f"{name!r} from {future.name(first)} on")
         else:
-            parts.append(f"{name!r} for {listed(map(future.name, np.flatnonzero(blank)), 3)}")
+            periods = [future.name(int(row)) for row in np.flatnonzero(blank)]
+            parts.append(f"{name!r} for {listed(periods, 3)}")
     warn(
         f"X_future does not state {listed(parts, 5, '; ')}. That is forecast, given what it does "
         "state. To hold a covariate at a value, give it for every period.",

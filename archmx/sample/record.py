@@ -125,7 +125,7 @@ def _read_released_sample(record: Record) -> Sample:
     if "sources" in record:
         columns = [_read_released_source(source, keys) for source in record["sources"]]
     else:  # format 1 kept only the rows that y and X shared
-        timing = calendar and decide(calendar, keys, keys, VALUES, "X", given=index)
+        timing = decide(calendar, keys, keys, VALUES, "X", given=index) if calendar else None
         columns = [Source(name, timing=timing, overlap=Overlap(0, True)) for name in names]
     if len(index) != len(returns) or len(columns) != len(names):
         raise ValueError("its lengths disagree")

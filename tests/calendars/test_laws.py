@@ -22,11 +22,55 @@ from archmx.sample.rows import Sample
 pytestmark = pytest.mark.filterwarnings("ignore::archmx.DataWarning")
 WEEKDAYS = pd.bdate_range("2004-01-05", "2015-12-31")
 TRADING = WEEKDAYS[np.arange(len(WEEKDAYS)) % 29 != 11]  # a holiday falls on each weekday in turn
-RULES = """
-    B C 2B 5B 21B D 3D 7D 10D 30D W W-MON W-TUE W-WED W-FRI W-SAT 2W-FRI 2W-MON 4W-FRI WOM-3FRI
-    WOM-1TUE LWOM-FRI SME SMS SME-10 ME MS BME BMS CBME CBMS 2ME 2MS QE QS QE-JAN QS-FEB BQE BQS
-    REQ-N-JAN-SAT-1 YE YS BYE BYS YE-JUN YS-JUL RE-N-DEC-FRI
-""".split()
+RULES = [
+    "B",
+    "C",
+    "2B",
+    "5B",
+    "21B",
+    "D",
+    "3D",
+    "7D",
+    "10D",
+    "30D",
+    "W",
+    "W-MON",
+    "W-TUE",
+    "W-WED",
+    "W-FRI",
+    "W-SAT",
+    "2W-FRI",
+    "2W-MON",
+    "4W-FRI",
+    "WOM-3FRI",
+    "WOM-1TUE",
+    "LWOM-FRI",
+    "SME",
+    "SMS",
+    "SME-10",
+    "ME",
+    "MS",
+    "BME",
+    "BMS",
+    "CBME",
+    "CBMS",
+    "2ME",
+    "2MS",
+    "QE",
+    "QS",
+    "QE-JAN",
+    "QS-FEB",
+    "BQE",
+    "BQS",
+    "REQ-N-JAN-SAT-1",
+    "YE",
+    "YS",
+    "BYE",
+    "BYS",
+    "YE-JUN",
+    "YS-JUL",
+    "RE-N-DEC-FRI",
+]
 EVERY = [f"every {k}" for k in (1, 2, 5, 10, 20, 21, 63)]
 JITTERED = ["wednesdays", "week ends", "month ends", "month starts", "mid-months", "jitter", "any"]
 SESSION = pd.timedelta_range("9h31min", "16h", freq="min")
