@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from archmx.display.panels import Displayed, Panel
-from archmx.errors import InputError
+from archmx.errors import ArchmxWarning, InputError
 from archmx.hints import Covariates, Returns, Seed, Values
 from archmx.model.diagnostics import residual_tests
 from archmx.model.effects import effect_sizes, effect_table
@@ -20,6 +20,7 @@ from archmx.model.summary import criteria, parameter_table, persistence_of, sett
 from archmx.sample.history import frozen_sample, history_sample
 from archmx.sample.newdata import covariate_rows, future_rows
 from archmx.sample.rows import Sample
+from archmx.wording import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ class FittedModel(Displayed):
         Two-sided, that each parameter is zero, as in `arch`. They are NaN on a bound, where an
         estimate is not normal. To test a covariate, use `select`.
     returns, conditional_mean, conditional_variance, std_residuals : Series
-        Labelled like y, without the first rows that serve only as lags.
+        Labelled like y, without the first rows that serve only as lags, and with any appended.
     lagged_covariates : DataFrame
         The values that entered each of those variances; a categorical has a column per dummy.
     last_day : label
@@ -73,7 +74,7 @@ class FittedModel(Displayed):
     """
 
     def __init__(self, process: Process) -> None:
-        sample = process.sample
+        sample = process.latest
         estimate = process.estimate
         self._process = process
         self._sample = sample
@@ -83,7 +84,7 @@ class FittedModel(Displayed):
         self.target = sample.target
         self.last_day = sample.last_day
         self.timing = sample.timing
-        self.nobs = sample.nobs
+        self.nobs = process.sample.nobs
         self.mean = sample.centre
         self.converged = estimate.converged
         self.known = [name for name, known in zip(sample.names, sample.known, strict=True) if known]
@@ -118,11 +119,11 @@ class FittedModel(Displayed):
 
     @property
     def conditional_variance(self) -> pd.Series:
-        return self._in_units(self._estimate.fitted_variance, self._sample.index)
+        return self._in_units(self._process.latest_estimate.fitted_variance, self._sample.index)
 
     @property
     def std_residuals(self) -> pd.Series:
-        return pd.Series(self._process.shocks, self._sample.index, name="std_residual")
+        return pd.Series(self._process.latest_shocks, self._sample.index, name="std_residual")
 
     @property
     def loglikelihood(self) -> float:
@@ -172,6 +173,40 @@ class FittedModel(Displayed):
         """The one-step means that go with `filter`. They vary only with ``mean="regression"``."""
         return self._means(frozen_sample(self._sample, y, X))
 
+    def append(self, y: Returns, X: Covariates | None = None) -> "FittedModel":
+        """The model moved on to later rows, with the same estimates. It can be saved.
+
+        `last_day`, the fitted series and every forecast then run to the end of `y`, exactly as
+        with the whole history. The parameters, `nobs`, the criteria, the effects, the diagnostics
+        and the shocks that risk figures draw on remain those of the fit.
+
+        Parameters
+        ----------
+        y : Series or array
+            The returns after `last_day`. Rows that the model has already replace its own.
+        X : optional
+            The covariates, as in the fit. Their new rows are enough, and a column may be blank
+            where no new value is due.
+
+        Raises
+        ------
+        InputError
+            If `y` does not continue the model's rows: it skips days that `X` shows were open, or
+            more than holidays have so far.
+
+        Examples
+        --------
+        >>> import archmx
+        >>> y, X = archmx.datasets.sp500_sample()
+        >>> model = archmx.fit(y[:-1], X[["range"]]).append(y[-1:], X[-1:])
+        >>> model.last_day == y.index[-1]
+        True
+        """
+        process = self._process.append(y, X)
+        if process.misfit:
+            warn(process.misfit, ArchmxWarning, key="misfit")
+        return FittedModel(process)
+
     def forecast(
         self, horizon: int = 1, X_future: Covariates | None = None, *, history: History = None
     ) -> pd.Series:
@@ -188,9 +223,9 @@ class FittedModel(Displayed):
             from what is stated, and a warning says what was filled in. A model fitted with
             ``lag=0`` needs a scenario.
         history : (y, X), optional
-            Forecast from the end of this data. Rows that follow or overlap the fitted sample
-            continue it, so the new rows are enough. Other data restart the recursion, as in
-            `filter`, with a warning if they are too short to forget its start.
+            Forecast from the end of this data. Rows that follow or overlap the model's are
+            joined as by `append`, so the new rows are enough. Other data restart the recursion,
+            as in `filter`, and must be long enough to forget its start.
         """
         path = self._process.forecast(*self._origin(horizon, X_future, history))
         return self._in_units(path, _periods(horizon))
@@ -387,7 +422,8 @@ class FittedModel(Displayed):
 
         if not self.covariates:
             raise InputError("The model has no covariates, so no effects: fit it with an X.")
-        return plot_effects(self.effects(confidence), self.lagged_covariates, self.multiplies)
+        fitted_rows = self.lagged_covariates.iloc[: self.nobs]
+        return plot_effects(self.effects(confidence), fitted_rows, self.multiplies)
 
     def plot_response(
         self,
@@ -442,8 +478,8 @@ def risk_forecast(
 ) -> Risk:
     """All of a model's risk figures from one simulation, for the report and the command line."""
     process = process_of(model)
-    future = future_rows(process.sample, checked_horizon(horizon), None)
-    return checked_risk(process, process.sample, future, level, adaptive)
+    future = future_rows(process.latest, checked_horizon(horizon), None)
+    return checked_risk(process, process.latest, future, level, adaptive)
 
 
 def _periods(horizon: int) -> pd.Index:
