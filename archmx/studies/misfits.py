@@ -25,7 +25,9 @@ QUARTER = 60
 
 
 @dataclass(frozen=True)
-class Case:
+class Misfit:
+    """One draw of a world."""
+
     y: pd.Series
     X: pd.DataFrame | None
     volatility: pd.Series  # the truth
@@ -45,17 +47,17 @@ class Outcome(NamedTuple):
         return min(self.error, self.error_after) <= TOLERANCE
 
 
-def time_of_day(seed: int, days: int = 120, bars: int = 78, opening: float = 8.0) -> Case:
+def time_of_day(seed: int, days: int = 120, bars: int = 78, opening: float = 8.0) -> Misfit:
     """Intraday returns with a U-shaped volatility. The first bar holds the night."""
     bar = np.tile(np.arange(bars), days)
     minutes = pd.to_timedelta(570 + (bar + 1) * 390 // bars, "min")
     index = pd.bdate_range("2023", periods=days).repeat(bars) + minutes
     shape = np.where(bar == 0, opening, 1 + (1.7 * bar / bars - 1) ** 2)
     y, volatility = _garch(index, 0.1 * shape, seed)
-    return Case(y, None, volatility, index[bar == 0])
+    return Misfit(y, None, volatility, index[bar == 0])
 
 
-def zero_returns(seed: int, n: int = 3_000, share: float = 0.4) -> Case:
+def zero_returns(seed: int, n: int = 3_000, share: float = 0.4) -> Misfit:
     """An illiquid stock, whose price stands still on a `share` of the days."""
     case = _driven(n, seed)
     traded = np.random.default_rng([seed, 2]).random(n) >= share
@@ -64,42 +66,42 @@ def zero_returns(seed: int, n: int = 3_000, share: float = 0.4) -> Case:
 
 def broken_peg(
     seed: int, band: float = 0.05, before: int = 1_000, after: int = 250, jump: float = -15.0
-) -> Case:
+) -> Misfit:
     """A currency that moves by `band` percent a day, jumps, and then floats at 1% a day."""
     index = _days(before + after)
     volatility = pd.Series(np.repeat([band, 1.0], [before, after]), index)
     y = volatility * np.random.default_rng(seed).standard_normal(len(index))
     y.iloc[before] += jump
-    return Case(y, None, volatility, index[before + 1 :][-QUARTER:])
+    return Misfit(y, None, volatility, index[before + 1 :][-QUARTER:])
 
 
-def one_crash(seed: int, n: int = 3_000, fall: float = 0.9, when: float = 0.5) -> Case:
+def one_crash(seed: int, n: int = 3_000, fall: float = 0.9, when: float = 0.5) -> Misfit:
     """One real fall, at a share `when` of the sample, that leaves the volatility as it was."""
     case = _driven(n, seed)
     case.y.iloc[int(when * n)] = 100 * np.log(1 - fall)
     return case
 
 
-def calming_stock(seed: int, n: int = 500, start: float = 4.0, ahead: int = YEAR) -> Case:
+def calming_stock(seed: int, n: int = 500, start: float = 4.0, ahead: int = YEAR) -> Misfit:
     """A new stock, `start` times as volatile as it will be. It is judged `ahead` rows later."""
     index = _days(n + ahead)
     level = 1 + (start - 1) * np.exp(-2 * np.arange(len(index)) / n)
     shocks = np.random.default_rng(seed).standard_t(4, len(index)) / np.sqrt(2)
     y, volatility = _garch(index, level, seed, shocks)
-    return Case(y, None, volatility, index[-QUARTER:], fitted_rows=n)
+    return Misfit(y, None, volatility, index[-QUARTER:], fitted_rows=n)
 
 
-def earnings_days(seed: int, n: int = 2_520, every: int = 63, factor: float = 4.0) -> Case:
+def earnings_days(seed: int, n: int = 2_520, every: int = 63, factor: float = 4.0) -> Misfit:
     """A scheduled event multiplies the volatility of its own day alone."""
     index = _days(n)
     event = np.arange(n) % every == every // 2
     y, volatility = _garch(index, np.where(event, factor, 1.0), seed, "t")
     X = pd.DataFrame({"earnings": 1.0 * event}, index)
-    return Case(y, X, volatility, index[np.roll(event, 1)], {"known": ["earnings"]})
+    return Misfit(y, X, volatility, index[np.roll(event, 1)], {"known": ["earnings"]})
 
 
 # The first variant of each world is the plain one.
-CASES: dict[str, dict[str, Callable[[int], Case]]] = {
+CASES: dict[str, dict[str, Callable[[int], Misfit]]] = {
     "time of day": {
         "5 minutes": time_of_day,
         "30 minutes": partial(time_of_day, bars=13, opening=4),
@@ -137,7 +139,7 @@ CASES: dict[str, dict[str, Callable[[int], Case]]] = {
 }
 
 
-def attempt(case: Case, **options: Any) -> Outcome:
+def attempt(case: Misfit, **options: Any) -> Outcome:
     """Fit with these arguments of `fit`, and again as the first remedy in any warning says."""
     model = _fit(case, options)
     error = _error(model, case)
@@ -156,12 +158,12 @@ def attempt(case: Case, **options: Any) -> Outcome:
     return Outcome(warning, error, _error(_fit(case, options), case))
 
 
-def _fit(case: Case, options: dict[str, Any]) -> FittedModel:
+def _fit(case: Misfit, options: dict[str, Any]) -> FittedModel:
     with collected():
         return fit(case.y.iloc[: case.fitted_rows], case.X, **case.options, **options)
 
 
-def _error(model: FittedModel, case: Case) -> float:
+def _error(model: FittedModel, case: Misfit) -> float:
     """The worse of the fit's errors on a typical row, and on a typical critical one."""
     with collected():
         ratio = np.sqrt(model.filter(case.y, case.X)) / case.volatility
@@ -187,11 +189,11 @@ def _garch(
     return pd.Series(factor * y, index), pd.Series(factor * np.sqrt(variance), index)
 
 
-def _driven(n: int, seed: int) -> Case:
+def _driven(n: int, seed: int) -> Misfit:
     """GJR-GARCH-X returns in percent, with one persistent covariate."""
     noise = np.random.default_rng([seed, 1]).standard_normal(n)
     X = pd.DataFrame({"x": lfilter([0.6], [1, -0.8], noise)}, _days(n))
     y, variance = simulate(
         lambda x: 0.1 * np.exp(0.7 * x["x"]), X, 0.05, 0.05, 0.8, seed=seed, return_variance=True
     )
-    return Case(y, X, np.sqrt(variance), X.index[-QUARTER:])
+    return Misfit(y, X, np.sqrt(variance), X.index[-QUARTER:])
