@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -104,6 +105,47 @@ def test_the_words_do_not_depend_on_units(exponent):
     assert finding(y * 10**exponent) == finding(y) != ""
 
 
+def test_the_fit_the_summary_and_a_saved_model_say_the_same(tmp_path):
+    model, said = heard(lambda: archmx.fit(misfits.broken_peg(0).y))
+    (words,) = [message for message in said if FAILS in message]
+    model.save(tmp_path / "model.json")
+    assert words in repr(model.summary())
+    assert words in repr(archmx.load(tmp_path / "model.json"))
+    assert not any("keep it" in message for message in said)
+
+
+def test_a_backtest_says_it_once():
+    y = misfits.one_crash(0, n=1_000, when=0.2).y
+    _, said = heard(lambda: archmx.backtest(y, refit=125))
+    assert sum(FAILS in message for message in said) == 1
+    _, said = heard(lambda: archmx.backtest(y, None, "multiplicative", refit=None))
+    assert not any(FAILS in message for message in said)  # only its benchmark fails
+
+
+def test_an_appended_break_is_noticed():
+    y = misfits.broken_peg(0, after=20).y
+    model, said = heard(lambda: archmx.fit(y[:1_000]))
+    assert not said
+    _, said = heard(lambda: model.append(y[1_000:]))
+    assert any("two regimes" in message for message in said)
+
+
+@pytest.mark.parametrize(("days", "bars"), [(100, 13), (12, 130)])
+def test_select_offers_a_line_that_ends_the_false_discovery(days, bars):
+    case = misfits.time_of_day(0, days, bars)
+    usual = case.volatility.groupby(case.y.index.time).transform("mean")
+    noise = np.exp(0.3 * np.random.default_rng(1).standard_normal(len(usual)))
+    X = pd.DataFrame({"volume": noise * np.roll(usual, -1)}, usual.index)
+    selection, said = heard(lambda: archmx.select(case.y, X))
+    (warning,) = [message for message in said if "time of day" in message]
+    assert selection.selected == ["volume"]
+
+    X = run_line(warning, case.y, X)
+    selection, said = heard(lambda: archmx.select(case.y, X, known=["time_of_day"]))
+    assert "volume" not in selection.selected
+    assert not any("follows the time of day" in message for message in said)
+
+
 @pytest.mark.parametrize("tick", [1e-9, 1.0])
 def test_intraday_returns_with_no_pattern_raise_no_alarm(tick):
     truth = draw("no_effect", n=2_880)
@@ -118,3 +160,11 @@ def test_intraday_returns_with_no_pattern_raise_no_alarm(tick):
 @pytest.mark.parametrize("shocks", [norm(), t(3, scale=3**-0.5)])
 def test_a_true_value_at_risk_is_plausible(level, shocks):
     assert not implausible_loss("value at risk", -2 * shocks.ppf(level), level, volatility=2)
+
+
+def test_a_loss_that_cannot_be_right_gets_a_comment():
+    assert "too small" in implausible_loss("value at risk", -0.1, 0.01, volatility=1)
+    assert "any distribution" in implausible_loss("expected shortfall", 10, 0.01, volatility=1)
+    model, _ = heard(lambda: archmx.fit(100 + draw("no_effect").y))
+    loss, said = heard(model.value_at_risk)
+    assert loss < 0 and any("Do not rely on it" in message for message in said)
