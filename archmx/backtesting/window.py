@@ -19,6 +19,7 @@ from archmx.model.risk import simulate_risk, tail_quantile, tracking_factors
 from archmx.model.specification import Specification
 from archmx.sample.alignment import Aligned
 from archmx.sample.history import frozen_window
+from archmx.sample.newdata import future_rows
 from archmx.sample.rows import Sample
 
 
@@ -142,9 +143,7 @@ def forecast_origin(
 ) -> tuple[Sample, np.ndarray]:
     """The first `rows` of the data as a sample, and the coming covariates as then known."""
     sample = frozen_window(process.sample, data.window(0, rows))
-    entering = frozen_window(process.sample, data.window(0, rows + horizon)).covariates[-horizon:]
-    is_certain = sample.known | (np.arange(horizon)[:, None] < data.lag)
-    return sample, np.where(is_certain, entering, np.nan)
+    return sample, future_rows(sample, horizon, None)
 
 
 def _block_sums(values: np.ndarray, horizon: int) -> np.ndarray:
