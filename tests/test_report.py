@@ -13,6 +13,7 @@ from archmx.report import write_page, write_report
 from archmx.report.answer import out_of_sample
 from archmx.report.evidence import check_backtest, own_backtest
 from archmx.report.responses import findings
+from archmx.wording import collected
 
 NAME = "<em>a & b</em>"
 X = pd.DataFrame({NAME: np.random.default_rng(0).normal(size=420)})
@@ -131,7 +132,7 @@ def test_a_step_is_reported_at_once_and_when_held(tmp_path, no_pictures):
     html = page(tmp_path, model)
     assert float(re.search(r"next period&#x27;s volatility (\S+) times", html)[1]) < 1.3
     ratio, lower, upper = model.response(held=True).iloc[-1]
-    assert f"20 periods, the ratio is {ratio:.2f} ({lower:.2f} to {upper:.2f})" in html
+    assert f"20 periods, it is {ratio:.2f} ({lower:.2f} to {upper:.2f})" in html
     assert 1.5 < ratio < 2  # on its way to the true doubling
     assert "No covariate varied in training" in html
 
@@ -188,7 +189,8 @@ def test_a_failed_self_check_comes_first(tmp_path, no_pictures):
     rng = np.random.default_rng(3)
     with pytest.warns(archmx.ArchmxWarning) as caught:
         model = archmx.fit(rng.normal(size=500) * (rng.random(500) > 0.45), dist="t")
-    first = re.search("<p.*?>(.*?)</p>", page(tmp_path, model), re.DOTALL)[1]
+    with collected():  # the risk figures are in doubt too
+        first = re.search("<p.*?>(.*?)</p>", page(tmp_path, model), re.DOTALL)[1]
     assert first == escape(str(caught[-1].message))
 
 
@@ -196,6 +198,6 @@ def test_an_effect_that_comes_a_day_later_is_not_read_as_calming():
     returns, covariates = archmx.datasets.sp500_sample()
     model = archmx.fit(returns, covariates["range"], "multiplicative")
     (finding,) = findings(model)
-    assert finding.peak.period > 1 and finding.peak.lower > 1
-    assert finding.peak.ratio == pytest.approx(model.response()["ratio"].max(), abs=0.01)
-    assert f"peaks in period {finding.peak.period}" in finding.sentences()
+    assert finding.later == pytest.approx((5, *model.response().loc["range", 5]))
+    assert finding.first.ratio < 1 < min(finding.later.lower, finding.held.lower)
+    assert str(finding.later) in finding.sentences()

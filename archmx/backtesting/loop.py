@@ -29,7 +29,7 @@ from archmx.inference.methods import PROGRESS_DELAY
 from archmx.model.process import Process
 from archmx.model.risk import tail_probability, warn_if_beyond
 from archmx.model.specification import Specification, select_then_fit
-from archmx.sample.alignment import Aligned, align
+from archmx.sample.alignment import Aligned, align, read_as
 from archmx.wording import collected, day, once, warn
 
 
@@ -148,7 +148,10 @@ def backtest(
     )
     with once():
         data = align(y, X, lag=lag, known=known, delay=delay)
-        measure = None if proxy is None else proxy_on_rows(proxy, y, data.y.index)
+        measure = None
+        if proxy is not None:
+            given, _ = read_as(data.sources, y, X)
+            measure = proxy_on_rows(proxy, given.index, data.y.index)
         return backtest_aligned(model, data, rules, measure, progress)
 
 
@@ -161,6 +164,11 @@ def backtest_aligned(
 ) -> Backtest:
     """`backtest`, on data that are aligned already. A `proxy` has the rows of `data.y`."""
     windows = rules.windows(data.y.index)
+    is_same_day = data.lag == 0 and not all(source.known for source in data.sources)
+    if is_same_day and rules.horizon > 1:
+        raise InputError(
+            "lag=0 uses same-day covariates, so it cannot forecast a block: use lag=1."
+        )
     longest_order = max((each.order for each in (model, *rules.rivals.values())), key=max)
     scores = []
     used = []
@@ -183,7 +191,7 @@ def backtest_aligned(
     ends = [end for _, end, _ in windows]
     warn_if_beyond(rules.level, ends[0] - data.first_row(model.order))
     notes = [*misfits[:1], *data.notes]
-    if data.lag == 0 and not all(source.known for source in data.sources):
+    if is_same_day:
         notes.append(NO_FORECAST)
     last_days = data.y.index[[end - 1 for end in ends]]
     covariates = pd.Index(data.covariates, tupleize_cols=False)

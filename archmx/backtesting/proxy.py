@@ -14,15 +14,19 @@ MIN_TRAINING_ROWS = 20  # to rescale it by
 TOO_FREQUENT = "proxy has several rows for a row of y: sum it over y's periods."
 
 
-def proxy_on_rows(proxy: Returns, y: Returns, rows: pd.Index) -> pd.Series:
-    """The proxy's value for each of y's `rows`, or NaN. An array has a value for each row of y."""
-    values = _as_series(proxy, y).dropna()
+def proxy_on_rows(proxy: Returns, labels: pd.Index, rows: pd.Index) -> pd.Series:
+    """The proxy's value for each of y's usable `rows`, or NaN. An array takes y's `labels`."""
+    values = _as_series(proxy, labels).dropna()
     if isinstance(rows, pd.PeriodIndex) and isinstance(values.index, pd.DatetimeIndex):
         values.index = values.index.tz_localize(None).to_period(rows.freq)
     if values.index.has_duplicates:
         raise InputError(TOO_FREQUENT)
     keys = as_keys(rows, "y")
     values.index = as_keys(values.index, "proxy")
+    are_dates = isinstance(keys, pd.DatetimeIndex) and isinstance(values.index, pd.DatetimeIndex)
+    if are_dates and (keys.tz is None or values.index.tz is None):  # both are on the local clock
+        keys = keys.tz_localize(None)
+        values = values.tz_localize(None)
     if (invalid := ~np.isfinite(values) | (values < 0)).any():
         raise InputError(
             f"proxy is {values[invalid].iloc[0]:g} at {day(values.index[invalid][0])}, so it is "
@@ -62,14 +66,13 @@ def in_place_of_squares(proxy: np.ndarray, squares: np.ndarray, train: int) -> n
     return np.where(np.isnan(proxy), squares, factor * proxy)
 
 
-def _as_series(proxy: Returns, y: Returns) -> pd.Series:
+def _as_series(proxy: Returns, labels: pd.Index) -> pd.Series:
     try:
         values, is_labelled = read_returns(proxy)
     except InputError as error:
         raise InputError(f"proxy must be one column of numbers, as y is. {error}") from error
     if is_labelled:
         return values
-    labels = read_returns(y)[0].index
     if len(values) != len(labels):
         raise InputError(
             f"y has {len(labels)} rows and proxy has {len(values)}. An array needs a value for "

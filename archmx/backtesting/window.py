@@ -141,9 +141,19 @@ def _several_steps(
 def forecast_origin(
     process: Process, data: Aligned, rows: int, horizon: int
 ) -> tuple[Sample, np.ndarray]:
-    """The first `rows` of the data as a sample, and the coming covariates as then known."""
+    """The first `rows` of the data as a sample, and the coming covariates as then known.
+
+    One that is known in advance has the values of the block's own rows, whatever holidays fall
+    among them.
+    """
     sample = frozen_window(process.sample, data.window(0, rows))
-    return sample, future_rows(sample, horizon, None)
+    future = np.empty((horizon, len(sample.names)))
+    lagged = np.flatnonzero(~sample.known).tolist()
+    future[:, lagged] = future_rows(sample.keep(lagged), horizon, None)
+    if sample.known.any():
+        with_block = frozen_window(process.sample, data.window(0, rows + horizon))
+        future[:, sample.known] = with_block.covariates[-horizon:, sample.known]
+    return sample, future
 
 
 def _block_sums(values: np.ndarray, horizon: int) -> np.ndarray:

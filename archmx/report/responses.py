@@ -10,7 +10,10 @@ from archmx.display.panels import Panel, describe_move
 from archmx.model.fitted import FittedModel, process_of
 from archmx.model.response import Curve, response_curves
 
-PERIODS = 20
+# Period 1 alone misleads where an effect comes a day late. The periods are fixed, since an interval
+# would not hold at one that was picked for its ratio.
+LATER = 5
+HELD = 20
 CONFIDENCE = 0.95
 DIGITS = 2
 
@@ -42,38 +45,39 @@ class Finding(NamedTuple):
     low: float | str
     high: float | str
     first: Ratio
-    peak: Ratio  # the furthest that it goes in the direction of `held`
+    later: Ratio
     held: Ratio
     note: str  # why there is no interval, or empty
 
     def sentences(self) -> str:
-        text = (
+        return (
             f"A move of {self.label} from {describe_move(self.low, self.high)} makes the next "
             f"period's volatility {self.first.ratio:.{DIGITS}f} times as high"
-            f"{self.first.interval(f'{CONFIDENCE:.0%} interval ')}."
+            f"{self.first.interval(f'{CONFIDENCE:.0%} interval ')}. In period {LATER} the ratio is "
+            f"{self.later}. If the move lasts {HELD} periods, it is {self.held}."
         )
-        if self.peak.period > 1:
-            text += f" The effect peaks in period {self.peak.period}, at {self.peak}."
-        return f"{text} If the move lasts {PERIODS} periods, the ratio is {self.held}."
 
     def record(self) -> dict[str, Any]:
-        ratios = {name: getattr(self, name).record() for name in ("first", "peak", "held")}
+        ratios = {name: getattr(self, name).record() for name in ("first", "later", "held")}
         return {"low": self.low, "high": self.high, **ratios, "note": self.note}
 
 
 def findings(model: FittedModel) -> list[Finding]:
     estimate = process_of(model).estimate
-    single = response_curves(estimate, PERIODS, None, False, CONFIDENCE)
-    sustained = response_curves(estimate, PERIODS, None, True, CONFIDENCE)
-    found = []
-    for curve, held_curve in zip(single, sustained, strict=True):
-        ratios = _ratios(curve)
-        held = _ratios(held_curve)[-1]
-        # Rounded as it is shown, so that a flat response peaks in its first period.
-        shown = np.round(curve.response.ratio, DIGITS)
-        peak = ratios[shown.argmax() if held.ratio >= 1 else shown.argmin()]
-        found.append(Finding(curve.label, curve.low, curve.high, ratios[0], peak, held, curve.note))
-    return found
+    single = response_curves(estimate, LATER, None, False, CONFIDENCE)
+    lasting = response_curves(estimate, HELD, None, True, CONFIDENCE)
+    return [
+        Finding(
+            curve.label,
+            curve.low,
+            curve.high,
+            first=_ratio(curve, 1),
+            later=_ratio(curve, LATER),
+            held=_ratio(held, HELD),
+            note=curve.note,
+        )
+        for curve, held in zip(single, lasting, strict=True)
+    ]
 
 
 def caveats(found: Sequence[Finding], was_selected: bool) -> list[str]:
@@ -93,21 +97,19 @@ def response_panel(found: Sequence[Finding], was_selected: bool) -> Panel:
         {
             "move": describe_move(finding.low, finding.high),
             "next period": str(finding.first),
-            "peak": str(finding.peak),
-            "in period": finding.peak.period,
-            "if it lasts": str(finding.held),
+            f"period {LATER}": str(finding.later),
+            f"lasting {HELD} periods": str(finding.held),
         }
         for finding in found
     ]
     labels = pd.Index([finding.label for finding in found], tupleize_cols=False)
     return Panel(
         title="Response: how many times as high each covariate makes the volatility",
-        settings={"periods": PERIODS, "confidence": CONFIDENCE},
+        settings={"confidence": CONFIDENCE},
         table=pd.DataFrame(rows, labels),
         notes=caveats(found, was_selected),
     )
 
 
-def _ratios(curve: Curve) -> list[Ratio]:
-    rows = np.transpose(curve.response).tolist()
-    return [Ratio(period, *row) for period, row in enumerate(rows, start=1)]
+def _ratio(curve: Curve, period: int) -> Ratio:
+    return Ratio(period, *(float(column[period - 1]) for column in curve.response))

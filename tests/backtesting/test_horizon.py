@@ -4,6 +4,9 @@ import pytest
 from arch import arch_model
 
 import archmx
+from archmx.backtesting.window import forecast_origin
+from archmx.model.specification import Specification
+from archmx.sample.alignment import align
 
 DAYS = pd.bdate_range("2016", periods=905)
 TRAIN = 800  # which leaves 21 blocks of five rows
@@ -86,6 +89,17 @@ def test_a_block_sees_coming_events_and_nothing_else(weekly):
     assert ratios.corr(events) > 0.3
 
 
+def test_a_known_covariate_keeps_to_the_blocks_own_rows_through_holidays():
+    open_days = DAYS.delete([803, 806, 807])
+    weekday = pd.Series(DAYS.day_name(), DAYS, name="day")
+    data = align(y[open_days], {"day": weekday, "slow": X["slow"]}, known="day")
+    process = Specification.of("linear").fit(data.window(0, TRAIN))
+    _, future = forecast_origin(process, data, TRAIN, 8)
+    mondays = future[:, process.sample.names.index("day[Monday]")]
+    np.testing.assert_array_equal(mondays, weekday[open_days[TRAIN : TRAIN + 8]] == "Monday")
+    assert future[0, -1] == X["slow"].iloc[TRAIN - 1] and np.isnan(future[1:, -1]).all()
+
+
 @pytest.fixture(scope="module")
 def squared():
     return archmx.backtest(y, X, known="event", train=TRAIN, refit=None)
@@ -104,7 +118,7 @@ def test_a_proxy_changes_only_the_loss_and_sharpens_the_test(squared):
     test = "Diebold-Mariano, covariates"
     assert result.tests.loc[test, "statistic"] > 1.5 * squared.tests.loc[test, "statistic"] > 0
     assert result.settings["proxy"] == "rv" and list(result.used) == ["slow", "event"]
-    for same in (1e4 * measure[::-1], measure.to_numpy()):
+    for same in (1e4 * measure[::-1], measure.to_numpy(), measure.tz_localize("Asia/Tokyo")):
         assert with_proxy(same).qlike == pytest.approx(result.qlike)
 
 
@@ -118,6 +132,7 @@ def test_the_square_stands_in_for_a_missing_proxy(squared):
     ("options", "message"),
     [
         ({"horizon": 0}, "horizon"),
+        ({"horizon": 2, "X": X, "lag": 0}, "cannot forecast a block"),
         ({"horizon": 30}, "at least 600 rows after"),
         ({"proxy": np.log(measure)}, "no variance"),
         ({"proxy": measure.resample("W").sum()}, "value for only 0 of"),
