@@ -29,6 +29,7 @@ from archmx.calendars.labels import (
     rule_of,
     usual_gap,
     week_start,
+    weekdays,
     were_moved,
 )
 from archmx.calendars.steps import Step
@@ -196,8 +197,12 @@ class Calendar:
     def _joining(self, past: np.ndarray, step: Step, offered: np.ndarray) -> np.ndarray:
         """The offered times that follow the past ones, up to the first unusual gap."""
         offered = offered[offered > past[-1]]
+        due = step.is_due(past[-1], offered)
+        if self.period == INSTANT and _most_a_day(offered) <= _most_a_day(past):
+            # These are y's bars, though a change of the clocks may have moved them.
+            due = np.isin(weekdays(offered), weekdays(past))
         if self.gap <= DAY:  # a covariate may also have weekends, or nights
-            offered = offered[step.is_due(past[-1], offered)]
+            offered = offered[due]
         if not len(offered) or not step.is_regular:
             return offered
         usual = self._are_usual(past, step, np.append(past[-1], offered))
@@ -285,6 +290,10 @@ def _closing_time(times: np.ndarray) -> np.timedelta64:
     if not len(last_bars) or np.median(np.diff(times)[last_bars]) <= usual_gap(times):
         return NEVER
     return np.median((times - midnights(times))[last_bars])  # type: ignore[no-any-return]
+
+
+def _most_a_day(times: np.ndarray) -> int:
+    return int(np.unique(midnights(times), return_counts=True)[1].max(initial=0))
 
 
 def _most_skipped(skipped: np.ndarray) -> int:

@@ -150,22 +150,25 @@ class Future:
         assert source.timing is not None
         return source.timing.spans(self.past).closes[-1]  # type: ignore[no-any-return]
 
-    def _closes_with_y(self, source: Source) -> bool:
-        """A model saved before format 4 may time a covariate by other closes than y's own."""
-        assert self.calendar is not None
-        if source.timing is None or not source.follows_rows:
-            return False
-        return source.timing.calendar.period == self.calendar.period
-
     def _known_closes(self) -> np.ndarray | None:
         """The closes of the coming rows, by the covariates that have had a value for every row."""
-        followers = [source for source in self.sources if self._closes_with_y(source)]
-        lists = [self._observations(source)[0] for source in followers if source.known]
-        stated = [self._scenario(source)[0] for source in followers if not source.known]
+        guides = [source for source in self.sources if self._is_guide(source)]
+        guides = [source for source in guides if source.overlap.has_no_other] or guides
+        lists = [self._observations(source)[0] for source in guides if source.known]
+        stated = [self._scenario(source)[0] for source in guides if not source.known]
         if stated:  # a scenario may leave a column blank on a day that it has
             lists.append(np.unique(np.concatenate(stated)))
         lists = [ends for ends in lists if len(ends)]
         return reduce(_in_both, lists) if lists else None
+
+    def _is_guide(self, source: Source) -> bool:
+        """Whether it has coming values, each at the close of a row of y."""
+        assert self.calendar is not None
+        if source.timing is None or not source.follows_rows:
+            return False
+        # A model saved before format 4 may time a covariate by other closes than y's own.
+        is_timed_alike = source.timing.calendar.period == self.calendar.period
+        return is_timed_alike and (source.known or source.name in self.dated)
 
 
 def _in_both(a: np.ndarray, b: np.ndarray) -> np.ndarray:

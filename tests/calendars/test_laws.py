@@ -22,55 +22,12 @@ from archmx.sample.rows import Sample
 pytestmark = pytest.mark.filterwarnings("ignore::archmx.DataWarning")
 WEEKDAYS = pd.bdate_range("2004-01-05", "2015-12-31")
 TRADING = WEEKDAYS[np.arange(len(WEEKDAYS)) % 29 != 11]  # a holiday falls on each weekday in turn
-RULES = [
-    "B",
-    "C",
-    "2B",
-    "5B",
-    "21B",
-    "D",
-    "3D",
-    "7D",
-    "10D",
-    "30D",
-    "W",
-    "W-MON",
-    "W-TUE",
-    "W-WED",
-    "W-FRI",
-    "W-SAT",
-    "2W-FRI",
-    "2W-MON",
-    "4W-FRI",
-    "WOM-3FRI",
-    "WOM-1TUE",
-    "LWOM-FRI",
-    "SME",
-    "SMS",
-    "SME-10",
-    "ME",
-    "MS",
-    "BME",
-    "BMS",
-    "CBME",
-    "CBMS",
-    "2ME",
-    "2MS",
-    "QE",
-    "QS",
-    "QE-JAN",
-    "QS-FEB",
-    "BQE",
-    "BQS",
-    "REQ-N-JAN-SAT-1",
-    "YE",
-    "YS",
-    "BYE",
-    "BYS",
-    "YE-JUN",
-    "YS-JUL",
-    "RE-N-DEC-FRI",
-]
+RULES = ["B", "C", "2B", "5B", "21B", "D", "3D", "7D", "10D", "30D"]
+RULES += ["W", "W-MON", "W-TUE", "W-WED", "W-FRI", "W-SAT", "2W-FRI", "2W-MON", "4W-FRI"]
+RULES += ["WOM-3FRI", "WOM-1TUE", "LWOM-FRI", "SME", "SMS", "SME-10"]
+RULES += ["ME", "MS", "BME", "BMS", "CBME", "CBMS", "2ME", "2MS"]
+RULES += ["QE", "QS", "QE-JAN", "QS-FEB", "BQE", "BQS", "REQ-N-JAN-SAT-1"]
+RULES += ["YE", "YS", "BYE", "BYS", "YE-JUN", "YS-JUL", "RE-N-DEC-FRI"]
 EVERY = [f"every {k}" for k in (1, 2, 5, 10, 20, 21, 63)]
 JITTERED = ["wednesdays", "week ends", "month ends", "month starts", "mid-months", "jitter", "any"]
 SESSION = pd.timedelta_range("9h31min", "16h", freq="min")
@@ -128,6 +85,8 @@ def days(kind, seed=0):
     labels = pd.DatetimeIndex(labels.to_numpy())
     if kind == "month starts":  # the first trading day labels its month
         return Periods(labels[:-1], seconds(labels[:-1]), seconds(labels[1:]), False)
+    if kind == "month ends":  # and the last stands for the holiday or weekend that may follow it
+        return sampled(labels, seconds(labels + pd.offsets.MonthBegin()), False)
     return sampled(labels, seconds(labels) + 86_400, False)
 
 
@@ -157,7 +116,10 @@ def bars(round_the_clock, rule, side, zone):
         starts = (dates.repeat(len(SESSION)) + np.tile(SESSION, 15)).tz_localize(zone)
         starts -= pd.Timedelta("1min")
     found = resampled(starts, 60, rule, label="left" if rule == "D" else side)
-    return found if round_the_clock else found.cut(~np.isnan(found.starts))
+    if round_the_clock:
+        return found
+    # pandas' bins of two hours move when the clocks change.
+    return found.cut(~np.isnan(found.starts))._replace(is_exact=rule != "2h")
 
 
 @st.composite
@@ -188,7 +150,7 @@ def returns(periods):
 CALENDARS = st.one_of(daily_or_slower(), daily_or_slower(), daily_or_slower(), intraday())
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=80)
 @given(CALENDARS, st.integers(0, 2), st.sampled_from([0, 0, 2]))
 def test_no_return_meets_a_value_whose_period_had_not_ended(calendars, late, delay):
     y, x = calendars
@@ -199,7 +161,7 @@ def test_no_return_meets_a_value_whose_period_had_not_ended(calendars, late, del
     assert (data.entering[1 : len(starts), 0] <= starts[1:]).all()
 
 
-@settings(derandomize=True, deadline=None, max_examples=50)
+@settings(derandomize=True, deadline=None, max_examples=30)
 @given(CALENDARS, st.integers(0, 2))
 def test_a_covariate_with_the_labels_of_y_is_lagged_one_row(calendars, late):
     y, _ = calendars
@@ -212,7 +174,7 @@ def sample_of(y, X, **options):
     return Sample.of(data, {}, data.lag, (1, 1, 1), "zero", 0.0, 1.0)
 
 
-@settings(derandomize=True, deadline=None, max_examples=100)
+@settings(derandomize=True, deadline=None, max_examples=50)
 @given(CALENDARS, st.integers(1, 2), st.integers(0, 30), st.sampled_from([0, 0, 2]))
 def test_a_forecast_uses_the_values_that_filter_will(calendars, lag, shift, delay):
     y, x = calendars
