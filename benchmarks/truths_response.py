@@ -26,14 +26,14 @@ OTHERS = [name for name in COVARIATES if name not in MAIN]
 NULL = MAIN[:-1]  # with no effect, a calming covariate is just a persistent one
 # An estimator, a world, covariates, sample sizes, and the runs of each.
 PLAN = [
-    ("additive", "garch_x", MAIN, SIZES, 300),
-    ("multiplicative", "factor", MAIN, SIZES, 300),
-    ("additive", "garch_x", OTHERS, [1_000], 300),
-    ("multiplicative", "factor", OTHERS, [1_000], 300),
-    ("additive", "no_effect", NULL, [1_000], 300),
-    ("multiplicative", "no_effect", NULL, [1_000], 300),
-    ("linear", "garch_x", MAIN, [1_000], 300),
-    ("spline", "garch_x", MAIN, [1_000], 300),
+    ("additive", "garch_x", MAIN, SIZES, 200),
+    ("multiplicative", "factor", MAIN, SIZES, 200),
+    ("additive", "garch_x", OTHERS, [1_000], 200),
+    ("multiplicative", "factor", OTHERS, [1_000], 200),
+    ("additive", "no_effect", NULL, [1_000], 200),
+    ("multiplicative", "no_effect", NULL, [1_000], 200),
+    ("linear", "garch_x", MAIN, [1_000], 100),
+    ("spline", "garch_x", MAIN, [1_000], 100),
     ("additive", "factor", MAIN, [5_000], 100),
     ("multiplicative", "garch_x", MAIN, [5_000], 100),
 ]
