@@ -2,24 +2,45 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from archmx.checks import whole_number
 from archmx.display.latex import latex_table
 from archmx.display.panels import Displayed, Panel, describe_move, format_number
 from archmx.errors import InputError
+from archmx.estimators.common.protocol import Estimate
 from archmx.model.fitted import FittedModel, process_of
-from archmx.model.response import Curve, Pairs, checked_pairs, multi_index, response_curves
+from archmx.model.response import (
+    Curve,
+    Pairs,
+    checked_pairs,
+    lopsided_notes,
+    multi_index,
+    response_curves,
+)
 from archmx.model.summary import on_bounds, parameter_table
 from archmx.wording import day
 
 CRITERIA = {"loglikelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 
+# The response's figures: the suffix in `table`, the printed name, the period, and whether held.
+FIGURES = (
+    ("1", "period 1", 1, False),
+    ("5", "period 5", 5, False),
+    ("held", "held to 20", 20, True),
+)
+
 Row = tuple[str, Hashable, str]  # a section, a term, and a statistic of it
 SECTIONS = ("alpha", "gamma", "beta", "parameter", "response", "model")  # from top to bottom
+
+
+class Move(NamedTuple):
+    """One curve of a model's response, and the (ratio, lower, upper) of each of the FIGURES."""
+
+    curve: Curve
+    figures: list[np.ndarray]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,10 +51,10 @@ class Comparison(Displayed):
     ----------
     table : DataFrame
         The numbers, with a column per model, indexed by term and statistic. A parameter has an
-        ``estimate``, ``std_error`` and ``pvalue``. A covariate has the ``ratio``, ``lower`` and
-        ``upper`` of its response, and the ``low`` and ``high`` values if they are numbers. The term
-        ``model`` has ``nobs``, ``persistence`` and, if they compare, ``loglikelihood``, ``aic``
-        and ``bic``.
+        ``estimate``, ``std_error`` and ``pvalue``. A covariate has ``ratio_1``, ``lower_1`` and
+        ``upper_1``; the same with ``_5`` and ``_held``; and the ``low`` and ``high`` values, if
+        they are numbers. The term ``model`` has ``nobs``, ``persistence`` and, if they compare,
+        ``loglikelihood``, ``aic`` and ``bic``.
     settings : dict
         The arguments that produced the ratios.
     notes : list
@@ -61,15 +82,14 @@ def compare(
     models: Mapping[Hashable, FittedModel],
     *,
     values: Pairs | None = None,
-    period: int = 1,
-    held: bool = False,
     confidence: float = 0.95,
 ) -> Comparison:
     """Put models, markets or subsamples side by side: a column for each.
 
-    The rows are the estimates with their standard errors, each covariate's `response` with its
-    interval, the rows used, the log-likelihood, AIC and BIC. The last three depend on the returns,
-    so they are left out unless every model was fitted to the same ones.
+    The rows are the estimates with their standard errors, each covariate's `response`, the rows
+    used, the log-likelihood, AIC and BIC. The last three depend on the returns, so they are left
+    out unless every model was fitted to the same ones. An effect may come late or build up, so the
+    response has three ratios: in periods 1 and 5, and in period 20 with ``held=True``.
 
     Parameters
     ----------
@@ -78,10 +98,8 @@ def compare(
     values : dict, optional
         The (low, high) values to compare, as in `response`, for every model that has the
         covariate. By default each model takes the usual values of its own sample.
-    period : int
-        The period of the response to show.
-    held, confidence
-        As in `response`.
+    confidence : float
+        The level of the intervals.
 
     Returns
     -------
@@ -92,35 +110,45 @@ def compare(
     >>> import archmx
     >>> y, X = archmx.datasets.sp500_sample()
     >>> models = {"GJR": archmx.fit(y), "range": archmx.fit(y, X[["range"]])}
-    >>> table = archmx.compare(models, period=5, held=True).table
-    >>> bool(table.loc[("range", "lower"), "range"] > 1)
+    >>> table = archmx.compare(models).table
+    >>> bool(table.loc[("range", "lower_held"), "range"] > 1)
     True
     """
     is_mapping = isinstance(models, Mapping) and len(models) > 0
     if not is_mapping or not all(isinstance(model, FittedModel) for model in models.values()):
         raise InputError("compare needs a dict of fitted models, as in {'GJR': archmx.fit(y)}.")
-    period = whole_number("period", period, 1)
     covariates = {name: None for model in models.values() for name in model.covariates}
     pairs = checked_pairs(values, list(covariates))
-    curves = {}
+    moves = {}
     for heading, model in models.items():
         own = {name: pair for name, pair in pairs.items() if name in model.covariates}
-        curves[heading] = response_curves(process_of(model).estimate, period, own, held, confidence)
+        estimate = process_of(model).estimate
+        moves[heading] = _moves(estimate, own, confidence)
 
     first, *others = models.values()
     comparable = all(_same_returns(first, other) for other in others)
-    numbers = {name: _numbers(model, curves[name], comparable) for name, model in models.items()}
-    cells = {name: _cells(model, curves[name], comparable) for name, model in models.items()}
+    numbers = {name: _numbers(model, moves[name], comparable) for name, model in models.items()}
+    cells = {name: _cells(model, moves[name], comparable) for name, model in models.items()}
     table = _side_by_side(numbers, np.nan).astype(float)
     text = _side_by_side(cells, "")
     text.index = pd.Index([_row_label(*row) for row in text.index])
 
-    settings = {"period": period, "held": held, "confidence": confidence}
+    settings = {"confidence": confidence}
     notes = ["Robust standard errors are in parentheses."]
     if covariates:
-        notes += _response_notes(curves, period, held, confidence)
+        notes += _response_notes(moves, confidence)
     notes += _model_notes(models, comparable)
     return Comparison(table, settings, notes, text)
+
+
+def _moves(estimate: Estimate, values: Pairs, confidence: float) -> list[Move]:
+    by_figure = [
+        response_curves(estimate, period, values, held, confidence) for *_, period, held in FIGURES
+    ]
+    return [
+        Move(curves[0], [np.array(curve.response)[:, -1] for curve in curves])
+        for curves in zip(*by_figure, strict=True)
+    ]
 
 
 def _same_returns(a: FittedModel, b: FittedModel) -> bool:
@@ -131,15 +159,16 @@ def _same_returns(a: FittedModel, b: FittedModel) -> bool:
     return np.allclose(first, second, rtol=0, atol=1e-9 * first.std())
 
 
-def _numbers(model: FittedModel, curves: list[Curve], comparable: bool) -> dict[Row, float]:
+def _numbers(model: FittedModel, moves: list[Move], comparable: bool) -> dict[Row, float]:
     """One model's column of `Comparison.table`."""
     column: dict[Row, float] = {}
     for name, statistics in parameter_table(process_of(model).estimate).iterrows():
         for statistic in ("estimate", "std_error", "pvalue"):
             column[_section(model, name), name, statistic] = statistics[statistic]
-    for curve in curves:
-        for statistic, path in curve.response._asdict().items():
-            column["response", curve.label, statistic] = path[-1]
+    for curve, figures in moves:
+        for (suffix, *_), figure in zip(FIGURES, figures, strict=True):
+            for statistic, value in zip(("ratio", "lower", "upper"), figure, strict=True):
+                column["response", curve.label, f"{statistic}_{suffix}"] = value
         for statistic, value in (("low", curve.low), ("high", curve.high)):
             if not isinstance(value, str):
                 column["response", curve.label, statistic] = value
@@ -148,19 +177,19 @@ def _numbers(model: FittedModel, curves: list[Curve], comparable: bool) -> dict[
     return column
 
 
-def _cells(model: FittedModel, curves: list[Curve], comparable: bool) -> dict[Row, str]:
+def _cells(model: FittedModel, moves: list[Move], comparable: bool) -> dict[Row, str]:
     """One model's column of the printed table."""
     column: dict[Row, str] = {}
     for name, statistics in parameter_table(process_of(model).estimate).iterrows():
         section = _section(model, name)
         column[section, name, "estimate"] = format_number(statistics["estimate"])
         column[section, name, "std_error"] = f"({format_number(statistics['std_error'])})"
-    for curve in curves:
-        ratio, lower, upper = (path[-1] for path in curve.response)
-        interval = "[n/a]" if curve.note else f"[{lower:.3f}, {upper:.3f}]"
-        column["response", curve.label, "ratio"] = f"{ratio:.3f}"
-        column["response", curve.label, "interval"] = interval
-        column["response", curve.label, "values"] = describe_move(curve.low, curve.high)
+    for curve, figures in moves:
+        column["response", curve.label, "move"] = describe_move(curve.low, curve.high)
+        for (_, when, *_), (ratio, lower, upper) in zip(FIGURES, figures, strict=True):
+            interval = "[n/a]" if curve.note else f"[{lower:.3f}, {upper:.3f}]"
+            column["response", curve.label, when] = f"{ratio:.3f}"
+            column["response", curve.label, f"{when}, interval"] = interval
     is_plain = not model.covariates and not model.multiplies
     facts = {
         "Estimator": "plain" if is_plain else model.settings["estimator"],
@@ -193,25 +222,24 @@ def _side_by_side(columns: Mapping[Hashable, Mapping[Row, Any]], missing: Any) -
 
 
 def _row_label(term: Hashable, statistic: str) -> str:
-    if statistic in ("std_error", "interval", "values"):
+    if statistic.endswith(("std_error", "interval")):
         return ""  # they continue the row above
-    return f"{term}, ratio" if statistic == "ratio" else str(term)
+    return str(term) if statistic in ("estimate", "value") else f"{term}, {statistic}"
 
 
-def _response_notes(
-    curves: Mapping[Hashable, list[Curve]], period: int, held: bool, confidence: float
-) -> list[str]:
-    lasting = "held" if held else "for one period"
+def _response_notes(moves: Mapping[Hashable, list[Move]], confidence: float) -> list[str]:
     notes = [
-        f"A ratio multiplies the volatility in period {period}, after the move shown ({lasting}). "
-        f"Its {100 * confidence:g}% interval is in brackets."
+        "A move multiplies the volatility by the ratios under it, if it lasts one period or is "
+        f"held. Brackets hold {100 * confidence:g}% intervals."
     ]
-    moves: dict[Hashable, set[str]] = {}
-    for heading, own in curves.items():
-        notes += dict.fromkeys(f"{heading}: {curve.note}" for curve in own if curve.note)
-        for curve in own:
-            moves.setdefault(curve.label, set()).add(describe_move(curve.low, curve.high))
-    if any(len(each) > 1 for each in moves.values()):
+    described: dict[Hashable, set[str]] = {}
+    for heading, own in moves.items():
+        curves = [move.curve for move in own]
+        reasons = dict.fromkeys(curve.note for curve in curves if curve.note)
+        notes += [f"{heading}: {note}" for note in [*reasons, *lopsided_notes(curves)]]
+        for curve in curves:
+            described.setdefault(curve.label, set()).add(describe_move(curve.low, curve.high))
+    if any(len(each) > 1 for each in described.values()):
         notes.append("The ratios are for different moves: set values= to compare them.")
     return notes
 

@@ -18,7 +18,7 @@ def response_figures(truth: Draw, estimator: EstimatorName) -> dict[str, float]:
     with collected():
         model = fit(truth.y, truth.X, estimator, order=(1, 1, 1), **truth.options)
         tables = {kind: model.response(held=kind == "held") for kind in PERIODS}
-    figures = {}
+    figures: dict[str, float] = {}
     for kind, table in tables.items():
         label, (low, high) = next(iter(table.attrs["values"].items()))
         _, lower, upper = table.loc[label].to_numpy().T

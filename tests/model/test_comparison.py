@@ -25,7 +25,7 @@ def models():
 
 
 def test_the_table_holds_each_models_own_numbers():
-    comparison = archmx.compare(models(), period=5, held=True, confidence=0.9)
+    comparison = archmx.compare(models(), confidence=0.9)
     for heading, model in models().items():
         column = comparison.table[heading]
         for name, value in model.params.items():
@@ -35,9 +35,11 @@ def test_the_table_holds_each_models_own_numbers():
             )
         for statistic in ("nobs", "loglikelihood", "aic", "bic"):
             assert column["model", statistic] == getattr(model, statistic)
-    response = models()["best"].response(5, held=True, confidence=0.9).iloc[-1]
-    assert comparison.table.loc["range", "best"][response.index].tolist() == response.tolist()
-    assert np.isnan(comparison.table.loc[("range", "ratio"), "GJR"])
+    shown = comparison.table.loc["range", "best"]
+    for suffix, period, held in [("_1", 1, False), ("_5", 5, False), ("_held", 20, True)]:
+        response = models()["best"].response(held=held, confidence=0.9).loc["range", period]
+        assert shown[response.index + suffix].tolist() == pytest.approx(response.tolist())
+    assert np.isnan(comparison.table.loc[("range", "ratio_1"), "GJR"])
     assert "[{:.3f}, {:.3f}]".format(*response[1:]) in str(comparison)
     assert "Compare by AIC or BIC" in str(comparison)
 
@@ -92,11 +94,20 @@ def test_the_latex_compiles(tmp_path):
     assert result.returncode == 0, result.stdout
 
 
+def test_an_interval_that_a_bound_makes_lopsided_is_explained():
+    y, X = archmx.datasets.sp500_sample()
+    model = archmx.fit(y, X[["range"]], "linear", order=(1, 1, 1))
+    assert np.isnan(model.pvalues["omega"])
+    assert "a: The interval for range is lopsided" in str(archmx.compare({"a": model}))
+    inside = archmx.fit(y, X[["range"]] ** 2, "linear")
+    assert "lopsided" not in str(archmx.compare({"a": inside}))
+
+
 def test_bad_requests():
     for bad in ({}, list(models().values()), {"a": data()[0]}):
         with pytest.raises(archmx.InputError, match="dict of fitted models"):
             archmx.compare(bad)
     with pytest.raises(archmx.InputError, match="'vix'.*'range'"):
         archmx.compare(models(), values={"vix": (15, 30)})
-    with pytest.raises(archmx.InputError, match="period must"):
-        archmx.compare(models(), period=0)
+    with pytest.raises(archmx.InputError, match="confidence must"):
+        archmx.compare(models(), confidence=95)

@@ -100,6 +100,17 @@ def test_a_model_of_any_release_has_a_response(path):
         assert table.eval("lower <= ratio <= upper").all() and not table.attrs["notes"]
 
 
+@pytest.mark.parametrize("estimator", ["additive", "multiplicative"])
+def test_appending_rows_leaves_the_response_as_it_was_fitted(estimator, tmp_path):
+    y, X = data()
+    model = archmx.fit(y[:800], X[:800], estimator)
+    model.append(y[800:], X[800:]).save(tmp_path / "model.json")
+    moved_on = archmx.load(tmp_path / "model.json")
+    pd.testing.assert_frame_equal(moved_on.response(3), model.response(3), rtol=1e-7)
+    table = archmx.compare({"fitted": model, "moved on": moved_on}).table
+    assert table.loc[("model", "aic")].diff().iloc[-1] == pytest.approx(0)
+
+
 def test_the_kernel_gives_the_curve_and_says_why_it_has_no_band():
     with pytest.warns(archmx.DataWarning, match="no standard errors") as caught:
         table = fitted("kernel").response()
