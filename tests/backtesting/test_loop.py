@@ -100,7 +100,7 @@ def test_a_failed_self_check_is_said_once_and_kept():
     with pytest.warns(archmx.ArchmxWarning) as alone:
         archmx.fit(illiquid[:500], dist="t")
     with pytest.warns(archmx.ArchmxWarning) as caught:
-        result = archmx.backtest(illiquid, dist="t", rivals=["linear"])
+        result = archmx.backtest(illiquid, dist="t", refit=300)
     words = f"In the training window that ends at 2021-11-30: {alone[-1].message}"
     assert [str(each.message) for each in caught if 'dist="normal"' in str(each.message)] == [words]
     assert result.notes == [words]
@@ -184,6 +184,7 @@ def gain_over_arch(y, X):
     return (qlike((test - peer.params["mu"]) ** 2, variance) - ours).to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::archmx.DataWarning")
 def test_the_vix_beats_arch_and_useless_covariates_cost_little(market):
     prices = archmx.read_prices(market / "sp500.csv", market / "vix.csv")

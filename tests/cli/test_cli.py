@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +42,12 @@ def run(capsys):
         return capsys.readouterr()
 
     return command
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a report's time."""
+    monkeypatch.setattr("archmx.report.page._image", lambda figure, _: plt.close(figure) or "")
 
 
 def returns_of(prices):
@@ -142,6 +149,7 @@ def test_the_range_comes_from_the_targets_own_file(run, prices):
     assert str(archmx.backtest(y, proxy=archmx.range_variance(bars), refit=None)) in out
 
 
+@pytest.mark.slow
 def test_the_range_survives_real_bars_with_bad_lows(run, market):
     bars = market.parent / "panel" / "bars" / "TRV.csv"
     if not bars.exists():
@@ -237,7 +245,7 @@ def test_the_output_names_the_column_behind_each_series(run, prices, tmp_path):
     assert "column 'Low' as stock" in run("fit", "stock.csv", "--column", "4").out
 
 
-def test_the_output_says_what_was_tested(run, prices, tmp_path):
+def test_the_output_says_what_was_tested(run, prices, tmp_path, no_pictures):
     out, _ = run("fit", *FILES, "-o", "fit.json", "--report", "fit.html")
     advice = "reverts to its mean may predict more as a level than as returns: try --levels fear"
     for text in (out, (tmp_path / "fit.html").read_text("utf-8")):
@@ -304,7 +312,7 @@ def test_a_delay_for_the_range_ends_its_warning(run, random_walk):
     assert "Selected: none" in out and err == ""
 
 
-def test_adaptive_reaches_the_library(run, prices, tmp_path):
+def test_adaptive_reaches_the_library(run, prices, tmp_path, no_pictures):
     y = returns_of(prices)[0]
     run("fit", "stock.csv", "--adaptive", "-o", "fit.json", "--report", "fit.html")
     forecast, model = json.loads((tmp_path / "fit.json").read_text())["forecast"], archmx.fit(y)
@@ -348,6 +356,7 @@ def test_a_refusal_keeps_its_lines_of_pandas(run, tmp_path):
     assert "\n    table = pd.read_csv(" in run("fit", str(tmp_path / "x.csv"), status=1).err
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text(run, prices, tmp_path):
     prices.assign(other=prices["noise"][::-1].to_numpy()).set_axis(["y", *AWKWARD], axis=1).to_csv(
         "t.csv"
