@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -108,7 +109,10 @@ def select_many(
                     data = align(series[name], others, lag=lag, **timing)
                 else:
                     data = align(series[name], X, lag=lag, known=known, delay=delay)
-                selections[name] = selector(data)
+                selection = selector(data)
+                # The notes on timing would bury the rest, and `timing` says the same.
+                caveats = [note for note in selection.notes if note not in data.notes]
+                selections[name] = replace(selection, notes=caveats)
             except InputError as error:
                 skipped[name] = str(error)
 

@@ -127,8 +127,10 @@ class MultiSelection(Displayed):
         The arguments that produced the result.
     covariates : list of names
         X's columns.
-    nobs, timing, notes : dict
-        By series, as in a `Selection`. The notes come from the series' own selection.
+    nobs, timing : dict
+        By series, as in a `Selection`.
+    notes : dict
+        By series, why the score test may have missed a covariate, as `select` would say it.
     skipped : dict
         The series that could not be tested, each with the reason.
     """
@@ -213,6 +215,6 @@ def sample_fields(sample: Sample, caveats: list[str]) -> dict[str, Any]:
     return {
         "nobs": sample.nobs,
         "dropped": sample.data.dropped,
-        "timing": sample.timing,
+        "timing": sample.data.timing,
         "notes": notes,
     }

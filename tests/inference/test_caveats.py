@@ -91,3 +91,8 @@ def test_redundancy_is_the_adjusted_r2_of_least_squares():
     ]:
         peer = sm.OLS(rows[2], rows[regressors].T).fit()
         assert ours[0] == pytest.approx(peer.rsquared_adj, abs=0.006)  # ours has n for n - 1
+
+
+def test_a_time_trend_is_no_function_of_the_returns():
+    y = garch_returns(500, np.random.default_rng(8))
+    assert archmx.select(y, np.arange(500.0)).notes == []

@@ -7,7 +7,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 import archmx
-from archmx.inference.many import select_many
+from archmx import select_many
 
 DAYS = pd.bdate_range("2015-01-05", periods=900)
 

@@ -50,7 +50,6 @@ class Redundancy:
         for start in range(0, test.sample.nobs, BLOCK):
             days = slice(start, start + BLOCK + 1)
             changes = np.diff(np.vstack([controls.rows[:, days], values[:, days]]))
-            changes[0] = 1.0  # the constant
             gram += changes @ changes.T
         owners = np.hstack([controls.owners, np.tile([*range(d), RETURNS], (2, 1))])
         scores = [controls.rows_of(j)[0] for j in range(d)]
