@@ -164,7 +164,7 @@ def fit(
         fitted.save(save)
     risk = out.coming_risk(fitted, rules, inputs.from_prices)
     print(f"\n{out.risk_text(risk)}")
-    responses = {str(finding.label): finding.record() for finding in found}
+    responses = {str(finding.curve.label): finding.record() for finding in found}
     facts = {"forecast": risk, "response": responses, "misfit": process.misfit}
     out.write_fit(output, fitted, **inputs.facts, **facts)
     out.write_plot(plot, fitted.plot_volatility)

@@ -1,6 +1,6 @@
 """`FittedModel.response` in brief: the measure that the report and the command line lead with."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from archmx.display.panels import Panel, describe_move
 from archmx.model.fitted import FittedModel, process_of
-from archmx.model.response import Curve, response_curves
+from archmx.model.response import Curve, lopsided_notes, response_curves
 
 # Period 1 alone misleads where an effect comes a day late. The periods are fixed, since an interval
 # would not hold at one that was picked for its ratio.
@@ -39,19 +39,20 @@ class Ratio(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """The response to a covariate's being `high` and not `low`."""
+    """The response to a covariate's being high and not low."""
 
-    label: Hashable
-    low: float | str
-    high: float | str
     first: Ratio
     later: Ratio
     held: Ratio
-    note: str  # why there is no interval, or empty
+    curve: Curve  # of the move that lasts one period
+
+    @property
+    def move(self) -> str:
+        return describe_move(self.curve.low, self.curve.high)
 
     def sentences(self) -> str:
         return (
-            f"A move of {self.label} from {describe_move(self.low, self.high)} makes the next "
+            f"A move of {self.curve.label} from {self.move} makes the next "
             f"period's volatility {self.first.ratio:.{DIGITS}f} times as high"
             f"{self.first.interval(f'{CONFIDENCE:.0%} interval ')}. In period {LATER} the ratio is "
             f"{self.later}. If the move lasts {HELD} periods, it is {self.held}."
@@ -59,7 +60,7 @@ class Finding(NamedTuple):
 
     def record(self) -> dict[str, Any]:
         ratios = {name: getattr(self, name).record() for name in ("first", "later", "held")}
-        return {"low": self.low, "high": self.high, **ratios, "note": self.note}
+        return {"low": self.curve.low, "high": self.curve.high, **ratios, "note": self.curve.note}
 
 
 def findings(model: FittedModel) -> list[Finding]:
@@ -67,26 +68,20 @@ def findings(model: FittedModel) -> list[Finding]:
     single = response_curves(estimate, LATER, None, False, CONFIDENCE)
     lasting = response_curves(estimate, HELD, None, True, CONFIDENCE)
     return [
-        Finding(
-            curve.label,
-            curve.low,
-            curve.high,
-            first=_ratio(curve, 1),
-            later=_ratio(curve, LATER),
-            held=_ratio(held, HELD),
-            note=curve.note,
-        )
+        Finding(_ratio(curve, 1), _ratio(curve, LATER), _ratio(held, HELD), curve)
         for curve, held in zip(single, lasting, strict=True)
     ]
 
 
 def caveats(found: Sequence[Finding], was_selected: bool) -> list[str]:
-    notes = list(dict.fromkeys(finding.note for finding in found if finding.note))
+    curves = [finding.curve for finding in found]
+    notes = list(dict.fromkeys(curve.note for curve in curves if curve.note))
+    notes += lopsided_notes(curves)
     if found:
         notes.append("A lasting move is an extrapolation for a covariate that never stays put.")
     if len(found) > 1:
         notes.append("Each move leaves the other covariates as they were.")
-    if was_selected and not all(finding.note for finding in found):
+    if was_selected and not all(curve.note for curve in curves):
         notes.append("The intervals do not allow for the selection.")
     return notes
 
@@ -95,14 +90,14 @@ def response_panel(found: Sequence[Finding], was_selected: bool) -> Panel:
     """The findings as a table."""
     rows = [
         {
-            "move": describe_move(finding.low, finding.high),
+            "move": finding.move,
             "next period": str(finding.first),
             f"period {LATER}": str(finding.later),
             f"lasting {HELD} periods": str(finding.held),
         }
         for finding in found
     ]
-    labels = pd.Index([finding.label for finding in found], tupleize_cols=False)
+    labels = pd.Index([finding.curve.label for finding in found], tupleize_cols=False)
     return Panel(
         title="Response: how many times as high each covariate makes the volatility",
         settings={"confidence": CONFIDENCE},
