@@ -1,10 +1,13 @@
 """Scores and tests for forecasts that have met their outcomes."""
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, xlogy
+from scipy.fft import dct
+from scipy.special import chdtrc, ndtr, stdtr, xlogy
 from scipy.stats import binomtest
 
-NESTED_VARIANCE = 0.5  # settled with noise covariates on the indices and stocks of the benchmarks
+# Both were settled with noise covariates on the indices and stocks of benchmarks/covariate_gain.py.
+NESTED_VARIANCE = 0.5
+COSINES = 20
 ROUNDING = 1e-9  # losses that differ by less are equal
 
 
@@ -17,34 +20,38 @@ def qlike(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return np.log(variance) + squares / variance
 
 
-def diebold_mariano(gain: np.ndarray, nested: bool = False) -> tuple[float, float]:
-    """The Diebold-Mariano statistic of the loss differentials (n,), and its p-value.
+def diebold_mariano(gain: np.ndarray) -> tuple[float, float]:
+    """The Diebold-Mariano statistic of the loss differentials (n,), and its two-sided p-value.
 
     It is their mean over its HAC standard error: Newey-West, with 4 (n / 100)^(2/9) lags.
-
-    For `nested` models the test is one-sided, as the larger one's needless estimates lose a
-    little. Their forecasts can also all but coincide, and a ratio of two vanishing numbers is not
-    normal. So a constant is added to the variance of the summed gain, as in Shi's (2015)
-    nondegenerate Vuong test. Beside the variance of a real gain, which grows with n, it is nothing.
     """
-    variance = len(gain) * _long_run_variance(gain)
-    if nested:
-        variance += NESTED_VARIANCE
-    # Two fits of one model differ by rounding, which is no evidence.
-    differ = np.abs(gain).max() > ROUNDING and variance > 0
-    statistic = float(gain.sum() / np.sqrt(variance)) if differ else 0.0
-    pvalue = ndtr(-statistic) if nested else 2 * ndtr(-abs(statistic))
-    return statistic, float(pvalue)
-
-
-def _long_run_variance(series: np.ndarray) -> float:
-    """Newey and West's estimate: the autocovariances, summed under Bartlett's weights."""
-    n = len(series)
-    centred = series - series.mean()
+    n = len(gain)
+    centred = gain - gain.mean()
     lags = min(int(4 * (n / 100) ** (2 / 9)), n - 1)
     autocovariances = np.array([centred[k:] @ centred[: n - k] for k in range(lags + 1)]) / n
     weights = 1 - np.arange(lags + 1) / (lags + 1)
-    return float(2 * weights @ autocovariances - autocovariances[0])
+    long_run_variance = 2 * weights @ autocovariances - autocovariances[0]
+    if long_run_variance < ROUNDING**2:  # two fits of one model
+        return 0.0, 1.0
+    statistic = float(gain.mean() / np.sqrt(long_run_variance / n))
+    return statistic, float(2 * ndtr(-abs(statistic)))
+
+
+def nested_diebold_mariano(gain: np.ndarray, horizon: int = 1) -> tuple[float, float]:
+    """The same for a model's gains over one that it contains, in blocks of `horizon` rows.
+
+    - It is one-sided, as the larger model's needless estimates lose a little.
+    - A slow covariate can be lucky for a year, which a few lags do not show. So the long-run
+      variance is the mean square of the gains' slowest cosines, and the statistic is Student's t:
+      the equal-weighted cosine test of Lazarus, Lewis, Stock and Watson (2018).
+    - The forecasts can all but coincide, and a ratio of two vanishing numbers is not normal. So a
+      constant is added to the variance of the summed gain, as in Shi's (2015) nondegenerate Vuong
+      test. Beside the variance of a real gain, which grows with n, it is nothing.
+    """
+    cosines = dct(gain, norm="ortho")[1 : COSINES + 1]
+    variance = len(gain) * np.mean(cosines**2) + NESTED_VARIANCE / horizon
+    statistic = float(gain.sum() / np.sqrt(variance))
+    return statistic, float(stdtr(len(cosines), -statistic))
 
 
 def kupiec(breaches: np.ndarray, level: float) -> tuple[float, float]:

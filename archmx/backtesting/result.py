@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from archmx.backtesting.losses import christoffersen, confidence_set, diebold_mariano, kupiec
+from archmx.backtesting.losses import (
+    christoffersen,
+    confidence_set,
+    diebold_mariano,
+    kupiec,
+    nested_diebold_mariano,
+)
 from archmx.display.panels import Displayed, Panel, format_pvalue, format_tests, sample_notes
 from archmx.engines.order import GJR_GARCH, Order
 from archmx.model.specification import Specification
@@ -48,8 +54,9 @@ class Backtest(Displayed):
         The statistic and pvalue of ``Diebold-Mariano`` (two-sided; positive favours the model),
         and for both values at risk of ``Kupiec`` (the count of breaches, with its exact binomial
         p-value) and ``Christoffersen`` (conditional coverage).
-        With covariates, ``Diebold-Mariano, covariates`` tests `covariate_gain`. It is one-sided,
-        and adds a small constant to the variance, as the two models are nested.
+        With covariates, ``Diebold-Mariano, covariates`` tests `covariate_gain`. As the two models
+        are nested, it is one-sided and adds a small constant to the variance. That is estimated
+        from the gains' 20 slowest cosines, and the statistic is Student's t.
     comparison : DataFrame
         A row for the model, each rival and the benchmark: its ``order``, mean ``qlike``, ``gain``
         over the benchmark, number of ``breaches``, and ``mcs_pvalue``. Those with ``in_set`` form
@@ -103,7 +110,9 @@ class Backtest(Displayed):
             rows[f"Kupiec{suffix}"] = kupiec(breaches, level)
             rows[f"Christoffersen{suffix}"] = christoffersen(breaches, level)
         if not self.used.empty:
-            rows[COVARIATE_TEST] = diebold_mariano(self._gains("no_covariates_"), nested=True)
+            rows[COVARIATE_TEST] = nested_diebold_mariano(
+                self._gains("no_covariates_"), self.horizon
+            )
         return pd.DataFrame(rows, ["statistic", "pvalue"]).T.rename_axis("test")
 
     @property

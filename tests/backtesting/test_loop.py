@@ -5,7 +5,7 @@ from arch import arch_model
 from arch.bootstrap import MCS
 
 import archmx
-from archmx.backtesting.losses import diebold_mariano, qlike
+from archmx.backtesting.losses import diebold_mariano, nested_diebold_mariano, qlike
 
 
 def driven_by_a():
@@ -74,7 +74,7 @@ def test_covariate_gain_is_over_the_same_model_without_them(options):
     gains = (bare.forecasts["qlike"] - result.forecasts["qlike"]).to_numpy()
     assert result.covariate_gain == pytest.approx(gains.mean())
     row = result.tests.loc["Diebold-Mariano, covariates"]
-    assert list(row) == pytest.approx(diebold_mariano(gains, nested=True), rel=1e-6, abs=0)
+    assert list(row) == pytest.approx(nested_diebold_mariano(gains), rel=1e-6, abs=0)
     assert result.panel().notes[0] == "The covariates improved the forecasts."
     assert bare.covariate_gain == 0 and "covariate" not in str(bare)
 

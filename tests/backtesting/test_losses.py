@@ -2,9 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy.stats import binom, chi2, chi2_contingency, power_divergence
+from scipy.signal import lfilter
+from scipy.stats import binom, chi2, chi2_contingency, power_divergence, ttest_1samp
 
-from archmx.backtesting.losses import christoffersen, diebold_mariano, kupiec
+from archmx.backtesting.losses import (
+    christoffersen,
+    diebold_mariano,
+    kupiec,
+    nested_diebold_mariano,
+)
 
 
 def test_diebold_mariano_is_a_newey_west_t_ratio():
@@ -20,10 +26,19 @@ def test_equal_forecasts_are_no_evidence():
 
 def test_nested_models_need_a_gain_that_is_positive_and_not_negligible():
     gain = 0.2 + np.random.default_rng(1).normal(size=1000)
-    statistic, two_sided = diebold_mariano(gain)
-    assert diebold_mariano(gain, nested=True) == pytest.approx((statistic, two_sided / 2), rel=0.02)
-    assert diebold_mariano(-gain, nested=True)[1] > 0.9
-    assert diebold_mariano(1e-4 * gain)[1] < 0.05 < diebold_mariano(1e-4 * gain, nested=True)[1]
+    assert nested_diebold_mariano(gain)[1] < 0.001 and nested_diebold_mariano(-gain)[1] > 0.999
+    assert diebold_mariano(1e-4 * gain)[1] < 0.05 < nested_diebold_mariano(1e-4 * gain)[1]
+
+
+def test_with_few_blocks_the_nested_test_is_students():
+    gain = 1e4 * (0.3 + np.random.default_rng(2).normal(size=21))
+    peer = ttest_1samp(gain, 0, alternative="greater")
+    assert nested_diebold_mariano(gain) == pytest.approx((peer.statistic, peer.pvalue))
+
+
+def test_the_nested_test_keeps_its_level_when_luck_lasts():
+    gains = lfilter([1], [1, -0.95], np.random.default_rng(3).normal(size=(1000, 2000)))
+    assert 0.035 < np.mean([nested_diebold_mariano(gain)[1] < 0.05 for gain in gains]) < 0.07
 
 
 def test_coverage_tests_are_g_tests():
