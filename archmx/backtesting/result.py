@@ -110,9 +110,8 @@ class Backtest(Displayed):
             rows[f"Kupiec{suffix}"] = kupiec(breaches, level)
             rows[f"Christoffersen{suffix}"] = christoffersen(breaches, level)
         if not self.used.empty:
-            rows[COVARIATE_TEST] = nested_diebold_mariano(
-                self._gains("no_covariates_"), self.horizon
-            )
+            gains = self._gains("no_covariates_")
+            rows[COVARIATE_TEST] = nested_diebold_mariano(gains, self.horizon)
         return pd.DataFrame(rows, ["statistic", "pvalue"]).T.rename_axis("test")
 
     @property
