@@ -2,45 +2,24 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from archmx.display.latex import latex_table
-from archmx.display.panels import Displayed, Panel, describe_move, format_number
+from archmx.display.panels import Displayed, Panel, format_number
 from archmx.errors import InputError
-from archmx.estimators.common.protocol import Estimate
+from archmx.model.findings import HELD, LATER, Finding, findings, interval_notes
 from archmx.model.fitted import FittedModel, process_of
-from archmx.model.response import (
-    Curve,
-    Pairs,
-    checked_pairs,
-    lopsided_notes,
-    multi_index,
-    response_curves,
-)
+from archmx.model.response import Pairs, checked_pairs, multi_index
 from archmx.model.summary import on_bounds, parameter_table
 from archmx.wording import day
 
 CRITERIA = {"loglikelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 
-# The response's figures: the suffix in `table`, the printed name, the period, and whether held.
-FIGURES = (
-    ("1", "period 1", 1, False),
-    ("5", "period 5", 5, False),
-    ("held", "held to 20", 20, True),
-)
-
 Row = tuple[str, Hashable, str]  # a section, a term, and a statistic of it
 SECTIONS = ("alpha", "gamma", "beta", "parameter", "response", "model")  # from top to bottom
-
-
-class Move(NamedTuple):
-    """One curve of a model's response, and the (ratio, lower, upper) of each of the FIGURES."""
-
-    curve: Curve
-    figures: list[np.ndarray]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -122,8 +101,7 @@ def compare(
     moves = {}
     for heading, model in models.items():
         own = {name: pair for name, pair in pairs.items() if name in model.covariates}
-        estimate = process_of(model).estimate
-        moves[heading] = _moves(estimate, own, confidence)
+        moves[heading] = findings(model, own, confidence)
 
     first, *others = models.values()
     comparable = all(_same_returns(first, other) for other in others)
@@ -141,16 +119,6 @@ def compare(
     return Comparison(table, settings, notes, text)
 
 
-def _moves(estimate: Estimate, values: Pairs, confidence: float) -> list[Move]:
-    by_figure = [
-        response_curves(estimate, period, values, held, confidence) for *_, period, held in FIGURES
-    ]
-    return [
-        Move(curves[0], [np.array(curve.response)[:, -1] for curve in curves])
-        for curves in zip(*by_figure, strict=True)
-    ]
-
-
 def _same_returns(a: FittedModel, b: FittedModel) -> bool:
     """Whether the criteria, which also score the rows that serve as lags, cover the same data."""
     first, second = (process_of(model).sample.data.y.to_numpy() for model in (a, b))
@@ -159,16 +127,18 @@ def _same_returns(a: FittedModel, b: FittedModel) -> bool:
     return np.allclose(first, second, rtol=0, atol=1e-9 * first.std())
 
 
-def _numbers(model: FittedModel, moves: list[Move], comparable: bool) -> dict[Row, float]:
+def _numbers(model: FittedModel, moves: list[Finding], comparable: bool) -> dict[Row, float]:
     """One model's column of `Comparison.table`."""
     column: dict[Row, float] = {}
     for name, statistics in parameter_table(process_of(model).estimate).iterrows():
         for statistic in ("estimate", "std_error", "pvalue"):
             column[_section(model, name), name, statistic] = statistics[statistic]
-    for curve, figures in moves:
-        for (suffix, *_), figure in zip(FIGURES, figures, strict=True):
-            for statistic, value in zip(("ratio", "lower", "upper"), figure, strict=True):
-                column["response", curve.label, f"{statistic}_{suffix}"] = value
+    for first, later, held, curve, _ in moves:
+        for suffix, figure in ((1, first), (LATER, later), ("held", held)):
+            for statistic in ("ratio", "lower", "upper"):
+                column["response", curve.label, f"{statistic}_{suffix}"] = getattr(
+                    figure, statistic
+                )
         for statistic, value in (("low", curve.low), ("high", curve.high)):
             if not isinstance(value, str):
                 column["response", curve.label, statistic] = value
@@ -177,19 +147,24 @@ def _numbers(model: FittedModel, moves: list[Move], comparable: bool) -> dict[Ro
     return column
 
 
-def _cells(model: FittedModel, moves: list[Move], comparable: bool) -> dict[Row, str]:
+def _cells(model: FittedModel, moves: list[Finding], comparable: bool) -> dict[Row, str]:
     """One model's column of the printed table."""
     column: dict[Row, str] = {}
     for name, statistics in parameter_table(process_of(model).estimate).iterrows():
         section = _section(model, name)
         column[section, name, "estimate"] = format_number(statistics["estimate"])
         column[section, name, "std_error"] = f"({format_number(statistics['std_error'])})"
-    for curve, figures in moves:
-        column["response", curve.label, "move"] = describe_move(curve.low, curve.high)
-        for (_, when, *_), (ratio, lower, upper) in zip(FIGURES, figures, strict=True):
-            interval = "[n/a]" if curve.note else f"[{lower:.3f}, {upper:.3f}]"
-            column["response", curve.label, when] = f"{ratio:.3f}"
-            column["response", curve.label, f"{when}, interval"] = interval
+    for finding in moves:
+        label = finding.curve.label
+        column["response", label, "move"] = finding.move
+        for when, (_, ratio, lower, upper) in (
+            ("period 1", finding.first),
+            (f"period {LATER}", finding.later),
+            (f"held to {HELD}", finding.held),
+        ):
+            interval = "[n/a]" if finding.curve.note else f"[{lower:.3f}, {upper:.3f}]"
+            column["response", label, when] = f"{ratio:.3f}"
+            column["response", label, f"{when}, interval"] = interval
     is_plain = not model.covariates and not model.multiplies
     facts = {
         "Estimator": "plain" if is_plain else model.settings["estimator"],
@@ -227,18 +202,16 @@ def _row_label(term: Hashable, statistic: str) -> str:
     return str(term) if statistic in ("estimate", "value") else f"{term}, {statistic}"
 
 
-def _response_notes(moves: Mapping[Hashable, list[Move]], confidence: float) -> list[str]:
+def _response_notes(moves: Mapping[Hashable, list[Finding]], confidence: float) -> list[str]:
     notes = [
         "A move multiplies the volatility by the ratios under it, if it lasts one period or is "
         f"held. Brackets hold {100 * confidence:g}% intervals."
     ]
     described: dict[Hashable, set[str]] = {}
     for heading, own in moves.items():
-        curves = [move.curve for move in own]
-        reasons = dict.fromkeys(curve.note for curve in curves if curve.note)
-        notes += [f"{heading}: {note}" for note in [*reasons, *lopsided_notes(curves)]]
-        for curve in curves:
-            described.setdefault(curve.label, set()).add(describe_move(curve.low, curve.high))
+        notes += [f"{heading}: {note}" for note in interval_notes(own)]
+        for finding in own:
+            described.setdefault(finding.curve.label, set()).add(finding.move)
     if any(len(each) > 1 for each in described.values()):
         notes.append("The ratios are for different moves: set values= to compare them.")
     return notes

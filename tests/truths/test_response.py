@@ -37,6 +37,17 @@ def test_most_intervals_hold_the_truth(estimator, world):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("estimator", "world"), OWN_WORLDS)
+def test_aic_prefers_the_form_whose_intervals_hold(estimator, world):
+    wins = 0
+    for seed, covariate in enumerate(COVARIATES):
+        truth = draw(world, covariate, 5_000, seed)
+        fits = {name: archmx.fit(truth.y, truth.X, name, **truth.options) for name, _ in OWN_WORLDS}
+        wins += min(fits, key=lambda name: fits[name].aic) == estimator
+    assert wins >= len(COVARIATES) - 1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "world"),
     [*OWN_WORLDS, ("additive", "no_effect"), ("multiplicative", "no_effect")],
