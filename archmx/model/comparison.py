@@ -165,13 +165,14 @@ def _cells(model: FittedModel, moves: list[Finding], comparable: bool) -> dict[R
             interval = "[n/a]" if finding.curve.note else f"[{lower:.3f}, {upper:.3f}]"
             column["response", label, when] = f"{ratio:.3f}"
             column["response", label, f"{when}, interval"] = interval
+    rows = process_of(model).sample.index  # as fitted, without any that were appended
     is_plain = not model.covariates and not model.multiplies
     facts = {
         "Estimator": "plain" if is_plain else model.settings["estimator"],
         "Persistence": f"{model.persistence:.4f}",
         "Observations": str(model.nobs),
-        "From": day(model.returns.index[0]),
-        "To": day(model.returns.index[-1]),
+        "From": day(rows[0]),
+        "To": day(rows[-1]),
     }
     if comparable:
         for attribute, title in CRITERIA.items():

@@ -53,11 +53,11 @@ class Finding(NamedTuple):
         return describe_move(self.curve.low, self.curve.high)
 
     def sentences(self) -> str:
+        interval = self.first.interval(f"{self.confidence:.0%} interval ")
         return (
-            f"A move of {self.curve.label} from {self.move} makes the next "
-            f"period's volatility {self.first.ratio:.{DIGITS}f} times as high"
-            f"{self.first.interval(f'{self.confidence:.0%} interval ')}. In period {LATER} the ratio is "
-            f"{self.later}. If the move lasts {HELD} periods, it is {self.held}."
+            f"A move of {self.curve.label} from {self.move} makes the next period's volatility "
+            f"{self.first.ratio:.{DIGITS}f} times as high{interval}. In period {LATER} the ratio "
+            f"is {self.later}. If the move lasts {HELD} periods, it is {self.held}."
         )
 
     def record(self) -> dict[str, Any]:
