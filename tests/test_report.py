@@ -8,11 +8,11 @@ import pytest
 
 import archmx
 from archmx.backtesting.arguments import BacktestRules
+from archmx.model.findings import findings
 from archmx.model.fitted import process_of
 from archmx.report import write_page, write_report
 from archmx.report.answer import out_of_sample
 from archmx.report.evidence import check_backtest, own_backtest
-from archmx.report.responses import findings
 from archmx.wording import collected
 
 NAME = "<em>a & b</em>"

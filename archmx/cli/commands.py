@@ -139,11 +139,12 @@ def fit(
     """
     from archmx.backtesting.arguments import BacktestRules
     from archmx.cli.inputs import read_inputs
+    from archmx.model.findings import findings
     from archmx.model.fitted import FittedModel
     from archmx.model.risk import tail_probability
     from archmx.model.specification import Specification, select_then_fit
     from archmx.report import write_page
-    from archmx.report.responses import findings, response_panel
+    from archmx.report.responses import response_panel
 
     out.check_destinations(data.files, output=output, plot=plot, report=report, save=save)
     level = tail_probability(fitting.var_level, "--var-level")

@@ -13,11 +13,12 @@ from archmx.backtesting.result import Backtest
 from archmx.display.panels import NO_FORECAST, Panel, format_tests
 from archmx.errors import InputError
 from archmx.inference.results import Selection
+from archmx.model.findings import findings
 from archmx.model.fitted import FittedModel, process_of, risk_forecast
 from archmx.model.risk import TAIL_OUTCOMES
 from archmx.report import answer
 from archmx.report.evidence import check_backtest, own_backtest
-from archmx.report.responses import caveats, findings
+from archmx.report.responses import caveats
 from archmx.wording import collected, once
 from archmx.writing import write_file
 
