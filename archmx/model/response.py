@@ -20,7 +20,6 @@ Pairs: TypeAlias = Mapping[Hashable, tuple[Value, Value]]  # by covariate, the l
 
 MAX_PERIODS = 2_500  # the band holds every period of every draw
 WIDEST_BAND = 100  # its upper end over its lower, in the first period
-LOPSIDED = 0.15  # an estimate with less than this share of its band on one side is explained
 
 
 class Curve(NamedTuple):
@@ -70,21 +69,6 @@ def response_curves(
                 response = Response.without_band(response.ratio)
             curves.append(Curve(label, low, high, response, note))
     return curves
-
-
-def lopsided_notes(curves: Iterable[Curve]) -> list[str]:
-    """A line that explains any estimates that lie near an end of their first interval."""
-    labels = []
-    for curve in curves:
-        ratio, lower, upper = np.log([path[0] for path in curve.response])
-        if min(ratio - lower, upper - ratio) < LOPSIDED * (upper - lower):
-            labels.append(curve.label)
-    if not labels:
-        return []
-    return [
-        f"The interval for {listed(labels)} is lopsided: a bound or a penalty holds the estimate "
-        "back, and the interval is that of the fit without it."
-    ]
 
 
 def multi_index(**levels: Iterable[Hashable]) -> pd.MultiIndex:
