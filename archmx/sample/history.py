@@ -163,10 +163,15 @@ def _gap(sample: Sample, returns: pd.Series, columns: Columns) -> str:
     if calendar is None:
         is_usual = keys[0] - own[-1] <= np.diff(own).max()
         return "" if is_usual else f"{ends}. Pass the rows in between too."
-    if shown := _skipped_by_covariates(sample, keys[:1], columns):
-        return f"{ends}, but {shown}. Pass those returns too, or drop X's rows if y had none."
+    witnesses = _rows_in_between(sample, keys[:1], columns)
+    for name, labels in witnesses.items():
+        if len(labels):
+            return (
+                f"{ends}, but {name!r} has values for {listed(map(day, labels), 3)}. Pass those "
+                "returns too, or drop X's rows if y had none."
+            )
     skipped, is_usual = calendar.rows_between(own, keys)
-    if is_usual:
+    if is_usual or (witnesses and skipped > 0):
         return ""
     if skipped < 0:
         return f"{ends}, in the same period. Pass whole periods of the fitted frequency."
@@ -176,19 +181,22 @@ def _gap(sample: Sample, returns: pd.Series, columns: Columns) -> str:
     )
 
 
-def _skipped_by_covariates(sample: Sample, first: pd.Index, columns: Columns) -> str:
-    """The first covariate with a value before this label, of those that have only y's rows."""
-    keys = comparable(sample.index[-CONTEXT:]).append(first)
-    matcher = Matcher(keys, sample.data.calendar)
+def _rows_in_between(sample: Sample, first: pd.Index, columns: Columns) -> dict[Hashable, pd.Index]:
+    """What the covariates that have had exactly y's rows show, from the last to this label.
+
+    An empty list of labels shows that the market was shut.
+    """
+    matcher = Matcher(comparable(sample.index[-CONTEXT:]).append(first), sample.data.calendar)
+    shown = {}
     for source in sample.data.sources:
-        column = columns[source.name]
         if source.known or not (source.follows_rows and source.overlap.has_no_other):
             continue
+        column = columns[source.name]
         ends, closes = matcher.times(source, column)
         between = column.labels[(ends > closes[-2]) & (ends < closes[-1])]
-        if len(between):
-            return f"{source.name!r} has values for {listed(map(day, between), 3)}"
-    return ""
+        if len(between) or np.isin(closes[-2:], ends).all():
+            shown[source.name] = between
+    return shown
 
 
 def _joined(sample: Sample, returns: pd.Series, columns: Columns) -> Sample:

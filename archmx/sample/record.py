@@ -18,6 +18,7 @@ from archmx.calendars.labels import (
     TICK,
     Schedule,
     clock_times,
+    frequency,
     is_intraday,
     midnights,
     period_ends,
@@ -30,6 +31,7 @@ from archmx.errors import InputError
 from archmx.sample.alignment import Aligned
 from archmx.sample.rows import MEANS, Sample, as_order
 from archmx.sample.sources import Source, distinct
+from archmx.wording import warn
 
 Record = dict[str, Any]
 
@@ -162,7 +164,13 @@ def _read_released_source(record: Record, keys: pd.Index) -> Source:
     if timing := record.get("timing"):
         period = timing["rows"]
         times = clock_times(keys)
-        gap = usual_gap(period_ends(times, period))
+        closes = period_ends(times, period)
+        if period != INSTANT and (closes[1:] == closes[:-1]).any():
+            warn(
+                f"This model took each return to cover a {frequency(period)} period, though some "
+                f"share one, so {_read_name(record['name'])!r} may look ahead. Fit it again."
+            )
+        gap = usual_gap(closes)
         closing_time = NEVER
         if period == INSTANT:
             last_bars = np.append(np.diff(midnights(times)) > 0 * TICK, True)

@@ -210,5 +210,5 @@ def test_a_forecast_uses_the_values_that_filter_will(calendars, lag, shift, dela
 def test_where_no_step_tells_the_coming_rows_that_is_said():
     y = returns(days("any"))[:-9]
     fitted = sample_of(y, {"event": TRADING[::30]}, known="event")
-    with pytest.warns(DataWarning, match="no regular step.*5 days apart"):
+    with pytest.warns(DataWarning, match="no regular step.*7 days apart"):
         future_rows(fitted, 2, None)

@@ -100,6 +100,11 @@ def test_more_days_than_holidays_explain_cannot_be_skipped_unless_y_overlaps():
     assert model.append(y).last_day == y.index[-1]
 
 
+def test_a_long_closure_that_a_covariate_shows_raises_no_alarm(model):
+    shut = Y["2007-01-01":"2007-01-05"].index
+    assert model.append(Y["2007-01-08":"2007-01-08"], X.drop(shut)).last_day.day == 8
+
+
 def test_a_covariate_that_trades_on_holidays_raises_no_alarm():
     coin = X.asfreq("D", method="ffill")
     model = archmx.fit(Y[:"2006-05-26"], coin, "linear")
