@@ -115,18 +115,8 @@ class Future:
             usable = source.ends + source.timing.delay <= self._last_close(source)
         else:
             usable = np.zeros(len(source.ends), bool)
-        ends = source.ends[usable]
-        values = source.values[usable]
-
-        new_ends, new_values = self._scenario(source)
-        if not len(new_ends):
-            return ends, values
-        before = ends < new_ends[0]
-        after = ends > new_ends[-1]
-        return (
-            np.concatenate([ends[before], new_ends, ends[after]]),
-            np.concatenate([values[before], new_values, values[after]]),
-        )
+        updated = source.only(usable).updated(*self._scenario(source))
+        return updated.ends, updated.values
 
     def _scenario(self, source: Source) -> tuple[np.ndarray, np.ndarray]:
         """The ends and values of a dated scenario, less those published by the last close."""

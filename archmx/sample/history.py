@@ -28,7 +28,7 @@ Columns = dict[Hashable, Column]
 
 def frozen_sample(fitted: Sample, y: Returns, X: Covariates | None) -> Sample:
     """Other returns and covariates, with the fitted sample's columns, timing, centre and scale."""
-    sources = [source.without_values() for source in fitted.data.sources]
+    sources = [source.only(slice(0)) for source in fitted.data.sources]
     returns, columns = read_as(sources, y, X)
     data = align_columns(returns, columns, sources, fitted.lag)
     return _checked(fitted, frozen_window(fitted, data, strict=True))

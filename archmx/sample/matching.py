@@ -26,7 +26,7 @@ from archmx.calendars.timing import (
 from archmx.errors import InputError
 from archmx.sample.columns import Column
 from archmx.sample.sources import Source
-from archmx.wording import day
+from archmx.wording import counted, day, warn
 
 FEWEST_FOR_WEEKDAYS = 10  # labels; the few new rows of a history show no weekly pattern
 
@@ -73,8 +73,7 @@ class Match(NamedTuple):
             return source
         last_seen = np.searchsorted(source.ends + source.timing.delay, close, "right") - 1
         first = 0 if source.is_foreseen else max(last_seen, 0)
-        kept = slice(first, np.searchsorted(source.ends, close, "right"))
-        return replace(source, ends=source.ends[kept], values=source.values[kept])
+        return source.only(slice(first, np.searchsorted(source.ends, close, "right")))
 
 
 class Placed(NamedTuple):
@@ -109,7 +108,7 @@ class Matcher:
             self._placed[key] = self._place(source, column, kind, delay)
         timing, ends, spans, common = self._placed[key]
         if len(source.ends):
-            source = _extended(source, ends, column.values, spans.closes[-1])
+            source = _extended(source, ends, column.values, spans.closes)
         else:
             source = replace(source, overlap=common, ends=ends, values=column.values)
         source = replace(source, timing=timing, levels=column.levels)
@@ -172,28 +171,29 @@ class Matcher:
         return Match(source, column, seen, self.keys.to_numpy())
 
 
-def _extended(source: Source, ends: np.ndarray, values: np.ndarray, close: np.datetime64) -> Source:
-    """The source with new values in place of its own, for rows of y up to `close`.
-
-    Values known in advance stay, unless the new ones say something of the future too.
-    """
+def _extended(source: Source, ends: np.ndarray, values: np.ndarray, closes: np.ndarray) -> Source:
+    """A fitted source with new values, for the rows of y that have these `closes`."""
     assert source.timing is not None
     if not len(ends):
         return source
-    before = source.ends < ends[0]
-    if before.any() and not source.known:
-        due = source.timing.schedule.missing_between(source.ends[before][-1], ends[0])
-        if due is not None and due + source.timing.delay <= close:
+    earlier = source.ends[source.ends < ends[0]]
+    if len(earlier) and not source.known:
+        due = source.timing.schedule.missing_between(earlier[-1], ends[0])
+        if due is not None and due + source.timing.delay <= closes[-1]:
             raise InputError(
                 f"X skips the value of {source.name!r} for the period to "
                 f"{day(pd.Timestamp(due - DAY))}. Pass its earlier rows too."
             )
-    after = (source.ends > ends[-1]) & (source.known and ends[-1] <= close)
-    return replace(
-        source,
-        ends=np.concatenate([source.ends[before], ends, source.ends[after]]),
-        values=np.concatenate([source.values[before], values, source.values[after]]),
-    )
+        skipped = np.count_nonzero((closes > earlier[-1]) & (closes < ends[0]))
+        if skipped and source.follows_rows:
+            warn(
+                f"{source.name!r} has no value for {counted(skipped, 'row')} of y before X starts, "
+                "so an older one stands in. Pass X's earlier rows too."
+            )
+    # Later values stay if they were known in advance, and the new ones stop with y.
+    if not source.known or ends[-1] > closes[-1]:
+        source = source.only(source.ends < ends[0])
+    return source.updated(ends, values)
 
 
 def _kind(column: Column, known: bool) -> str:

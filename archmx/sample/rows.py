@@ -117,14 +117,6 @@ class Sample:
         return self.data.timing
 
     @property
-    def notes(self) -> list[str]:
-        return self.data.notes
-
-    @property
-    def dropped(self) -> int:
-        return self.data.dropped
-
-    @property
     def settings(self) -> dict[str, Any]:
         return {"order": self.order, "lag": self.lag, "mean": self.mean}
 

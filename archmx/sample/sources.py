@@ -57,8 +57,20 @@ class Source:
             return False
         return self.known or (self.timing.kind == VALUES and not self.overlap.has_every_row)
 
-    def without_values(self) -> "Source":
-        return replace(self, ends=self.ends[:0], values=self.values[:0])
+    def only(self, kept: slice | np.ndarray) -> "Source":
+        return replace(self, ends=self.ends[kept], values=self.values[kept])
+
+    def updated(self, ends: np.ndarray, values: np.ndarray) -> "Source":
+        """With these values in place of its own over the time that they cover."""
+        if not len(ends):
+            return self
+        before = self.only(self.ends < ends[0])
+        after = self.only(self.ends > ends[-1])
+        return replace(
+            self,
+            ends=np.concatenate([before.ends, ends, after.ends]),
+            values=np.concatenate([before.values, values, after.values]),
+        )
 
     def phrase(self, lag: int) -> str:
         carried = self.overlap.carried

@@ -14,6 +14,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from archmx import DataWarning
+from archmx.calendars.calendar import Calendar
 from archmx.sample.alignment import align
 from archmx.sample.history import frozen_sample
 from archmx.sample.newdata import future_rows
@@ -150,23 +151,54 @@ def returns(periods):
 CALENDARS = st.one_of(daily_or_slower(), daily_or_slower(), daily_or_slower(), intraday())
 
 
-@settings(derandomize=True, deadline=None, max_examples=80)
-@given(CALENDARS, st.integers(0, 2), st.sampled_from([0, 0, 2]))
+def law(*strategies):
+    """A property, tried on a few calendars in the quick tests and on many in the slow checks."""
+
+    def decorate(check):
+        @pytest.mark.parametrize("examples", [15, pytest.param(150, marks=pytest.mark.slow)])
+        def test(examples):
+            seeded = settings(derandomize=True, deadline=None, max_examples=examples)
+            seeded(given(*strategies)(check))()
+
+        return test
+
+    return decorate
+
+
+@law(CALENDARS, st.integers(0, 2), st.sampled_from([0, 0, 2]))
 def test_no_return_meets_a_value_whose_period_had_not_ended(calendars, late, delay):
     y, x = calendars
-    y = y.cut(slice(late, None))
+    assert_no_look_ahead(y.cut(slice(late, None)), x, delay)
+
+
+def assert_no_look_ahead(y, x, delay):
     data = align(returns(y), {"x": x.covariate()}, delay={"x": f"{delay}D"})
     starts = pd.Series(y.starts, y.labels)[data.y.index].to_numpy()
     assert len(starts) > 3
     assert (data.entering[1 : len(starts), 0] <= starts[1:]).all()
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
-@given(CALENDARS, st.integers(0, 2))
+@law(CALENDARS, st.integers(0, 2))
 def test_a_covariate_with_the_labels_of_y_is_lagged_one_row(calendars, late):
     y, _ = calendars
     data = align(returns(y)[late:], y.covariate())
     np.testing.assert_array_equal(data.entering[1:, 0], y.covariate()[late:].dropna())
+
+
+@pytest.mark.parametrize(
+    ("y", "x"),
+    [
+        ("4W-FRI", "4W-FRI"),
+        ("every 20", "every 20"),
+        ("wednesdays", "wednesdays"),
+        ("W", "W-SAT"),
+        ("mid-months", "ME"),
+        ("B", "WOM-3FRI"),
+        ("B", "CBME"),
+    ],
+)
+def test_calendars_that_resemble_weeks_or_months_do_not_look_ahead(y, x):
+    assert_no_look_ahead(days(y).cut(slice(1, None)), days(x), 0)
 
 
 def sample_of(y, X, **options):
@@ -174,8 +206,7 @@ def sample_of(y, X, **options):
     return Sample.of(data, {}, data.lag, (1, 1, 1), "zero", 0.0, 1.0)
 
 
-@settings(derandomize=True, deadline=None, max_examples=50)
-@given(CALENDARS, st.integers(1, 2), st.integers(0, 30), st.sampled_from([0, 0, 2]))
+@law(CALENDARS, st.integers(1, 2), st.integers(0, 30), st.sampled_from([0, 0, 2]))
 def test_a_forecast_uses_the_values_that_filter_will(calendars, lag, shift, delay):
     y, x = calendars
     horizon = 6
@@ -205,6 +236,12 @@ def test_a_forecast_uses_the_values_that_filter_will(calendars, lag, shift, dela
     assert certain[:lag].all() and certain[:, 1:].all()
     np.testing.assert_array_equal(foreseen[certain], arrived[certain])
     np.testing.assert_array_equal(future_rows(fitted, horizon, {"lagged": X["lagged"]}), arrived)
+
+
+@pytest.mark.parametrize("rule", ["2W-FRI", "10D", "SME", "21B", "WOM-3FRI", "BME", "QS"])
+def test_the_coming_rows_follow_the_rule_of_y_without_its_freq(rule):
+    labels = pd.DatetimeIndex(pd.date_range("1990", periods=110, freq=rule).to_numpy())
+    assert list(Calendar.of(labels[:100]).after(labels[:100], 10)) == list(labels[100:])
 
 
 def test_where_no_step_tells_the_coming_rows_that_is_said():

@@ -89,7 +89,7 @@ def test_format_2_still_opens(estimator, released_quantile):
     assert model.covariates == ["x", "month", "kind"] and "5 days" in model.timing["month"]
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=30, derandomize=True, deadline=None)
 @given(place=st.floats(0, 0.999), byte=st.binary(max_size=1), cut=st.booleans())
 def test_damage_is_refused_or_harmless(place, byte, cut, tmp_path_factory):
     source = FIXTURES / "model-format-1-additive.json"

@@ -111,6 +111,11 @@ def test_a_covariate_that_trades_on_holidays_raises_no_alarm():
     assert model.append(Y["2006-05-30":"2006-05-30"], coin).last_day.day == 30
 
 
+def test_a_covariate_that_skips_some_of_the_new_rows_is_named(model):
+    with pytest.warns(DataWarning, match="'range' has no value for 2 rows"):
+        model.append(Y["2007-01-03":"2007-01-05"], X["2007-01-05":])
+
+
 def test_a_missing_last_return_is_named(model):
     y = Y["2007-01-03":"2007-01-08"].asfreq("D")
     model.append(y[:-1], X)  # a weekend

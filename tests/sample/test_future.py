@@ -206,6 +206,7 @@ def test_a_known_step_keeps_its_last_value(levels):
         assert (future_rows(sample, 50, None) == sample.covariates[-1]).all()
 
 
+@pytest.mark.slow
 def test_dask_and_arrow_keep_a_pandas_index():
     months = CLOCK.resample("MS").std().to_period("M").to_frame("m")
     dask, arrow = (pytest.importorskip(name) for name in ("dask.dataframe", "pyarrow"))

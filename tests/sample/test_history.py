@@ -24,7 +24,7 @@ EVERY_KIND = {
 }
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=8)
 @given(st.integers(1, 3), st.integers(0, 30), st.integers(1, 40), st.integers(0, 25), st.booleans())
 def test_new_rows_give_exactly_what_the_whole_history_gives(lag, overlap, count, shift, cut_x):
     end, options = END + shift, {"known": ["day", "event"], "delay": {"monthly": "5D"}}

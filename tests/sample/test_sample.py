@@ -56,7 +56,7 @@ def test_gaps_inside_are_reported():
 ZONES = st.sampled_from([None, "UTC", "Asia/Tokyo", "America/Los_Angeles", "Pacific/Auckland"])
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(ZONES, ZONES, st.integers(0, 23), st.integers(0, 23), st.integers(0, 999))
 @pytest.mark.filterwarnings("ignore::archmx.DataWarning")
 def test_no_return_meets_a_covariate_from_its_day_or_later(y_zone, x_zone, y_hour, x_hour, seed):

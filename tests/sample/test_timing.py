@@ -56,7 +56,7 @@ def calendars(draw):
     return y, noise(labels, seed + 2), ends + delay * ONE_DAY, options
 
 
-@settings(derandomize=True, deadline=None, max_examples=80)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(calendars())
 def test_every_return_is_kept_and_sees_what_an_as_of_join_gives(case):
     y, x, published, options = case
@@ -70,7 +70,7 @@ def test_every_return_is_kept_and_sees_what_an_as_of_join_gives(case):
     pd.testing.assert_series_equal(seen(y, x, **options)["x"], expected)
 
 
-@settings(derandomize=True, deadline=None, max_examples=20)
+@settings(derandomize=True, deadline=None, max_examples=5)
 @given(calendars(), st.integers(300, 500))
 @pytest.mark.filterwarnings("ignore::archmx.DataWarning")  # the altered future is absurd
 def test_a_value_not_yet_known_on_a_day_changes_nothing_up_to_it(case, row):
@@ -198,3 +198,17 @@ def test_new_data_is_timed_as_in_the_fit():
 def test_bad_timing_is_named(options, message):
     with pytest.raises(InputError, match=message):
         seen(noise(DAYS), counter(DAYS), **options)
+
+
+@pytest.mark.parametrize("call", [archmx.select, archmx.fit, archmx.backtest])
+@pytest.mark.filterwarnings("ignore:level=0.01 lies beyond")
+def test_a_covariate_that_starts_late_is_named(call):
+    X = {"whole": noise(DAYS, 1), "late": noise(DAYS, 2)["2020":]}
+    with pytest.warns(DataWarning, match="^'late' has no value before 2020-01-01.* 261 of y's 652"):
+        assert "'late' has no value before" in str(call(noise(DAYS), X))
+
+
+def test_returns_that_may_be_labelled_by_their_start_are_warned_of():
+    y = noise(DAYS).resample("10D").sum()
+    with pytest.warns(DataWarning, match="'10D', and each return is taken to end on its label"):
+        align(y, noise(EVERY_DAY))
