@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import archmx
+from archmx.writing import checksum
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 DAYS = pd.date_range("2024-01-01", periods=200, name="day")
@@ -170,3 +171,12 @@ def test_a_lack_of_memory_is_named(monkeypatch):
     monkeypatch.setattr("archmx.model.saving.json.loads", exhausted)
     with pytest.raises(archmx.InputError, match="not enough memory"):
         archmx.load(FIXTURES / "model-format-1-additive.json")
+
+
+def test_an_old_model_whose_returns_shared_a_period_is_warned_of(tmp_path):
+    document = json.loads((FIXTURES / "calendars-format-3" / "additive-fridays.json").read_text())
+    document["model"]["sources"][0]["timing"] |= {"period": "M", "rows": "M"}
+    document["sha256"] = checksum(document["model"])
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    with pytest.warns(archmx.DataWarning, match="'own' may look ahead. Fit it again"):
+        archmx.load(tmp_path / "model.json")
