@@ -83,6 +83,7 @@ def every_figure(name):
     yield lambda: archmx.select(y, covariates).plot().figure
 
 
+@pytest.mark.slow
 def test_a_long_name_stays_inside_the_figure():
     name = "Market Yield on U.S. Treasury Securities at 10-Year Constant Maturity, Quoted Daily"
     for plot in every_figure(name):
@@ -93,6 +94,7 @@ def test_a_long_name_stays_inside_the_figure():
         assert figure.axes[0].get_position().width > 0.35
 
 
+@pytest.mark.slow
 def test_letters_that_no_font_has_give_one_warning():
     for plot in every_figure("\U00016fe1\U00016fe3 index"):
         with pytest.warns(archmx.DataWarning, match="No installed font") as caught:

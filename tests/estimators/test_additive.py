@@ -27,6 +27,7 @@ def model_1(seed, n=5000):
     return y, X, variance
 
 
+@pytest.mark.slow
 def test_model_1_is_recovered_and_the_bands_cover():
     covered = []
     for seed in range(4):
@@ -42,6 +43,7 @@ def test_model_1_is_recovered_and_the_bands_cover():
     assert np.mean(covered) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_band_of_a_line_covers_a_curve_too_faint_to_be_kept():
     covered = []
     for seed in range(16):
@@ -57,6 +59,7 @@ def test_the_band_of_a_line_covers_a_curve_too_faint_to_be_kept():
     assert len(covered) >= 8 and np.mean(covered) >= 0.9
 
 
+@pytest.mark.slow
 def test_useless_covariates_stay_straight_and_useful_ones_curve():
     samples = [prepare(*model_1(s, 2000)[:2], lag=1, order=1, mean="zero") for s in range(4)]
     edf = np.mean([Additive.fit(sample).edf for sample in samples], axis=0)

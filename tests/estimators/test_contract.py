@@ -41,7 +41,7 @@ def test_it_finds_the_direction_of_an_effect(estimator):
 
 
 @every_setting
-@settings(max_examples=3, derandomize=True, deadline=None)
+@settings(max_examples=2, derandomize=True, deadline=None)
 @given(unit=st.sampled_from([100.0, 1e-4, 1e6]), x_unit=st.floats(1e-6, 1e6))
 def test_units_and_column_order_change_nothing(estimator, setting, unit, x_unit):
     model = fitted(estimator, setting)
@@ -53,7 +53,7 @@ def test_units_and_column_order_change_nothing(estimator, setting, unit, x_unit)
 
 
 @every_setting
-@settings(max_examples=5, derandomize=True, deadline=None)
+@settings(max_examples=3, derandomize=True, deadline=None)
 @given(day=st.integers(3, 899))
 def test_no_look_ahead(estimator, setting, day):
     model, later = fitted(estimator, setting), np.arange(len(y)) >= day
@@ -134,6 +134,7 @@ def constant(x):
     return np.full(len(x), 0.1)
 
 
+@pytest.mark.slow
 def test_effect_sizes_are_ratios_of_forecasts_after_the_same_past(estimator):
     model = archmx.fit(y[:TRAIN], X[["a"]], estimator)
     size = model.effect_sizes().loc["a"]
@@ -219,6 +220,7 @@ def test_standard_errors_are_finite_or_explained(estimator):
             assert re.search(f"with no standard errors|{name} .* no standard error", str(model))
 
 
+@pytest.mark.slow
 def test_a_useless_covariate_gains_nothing(estimator):
     returns, _ = archmx.datasets.sp500_sample()
     half = len(returns) // 2

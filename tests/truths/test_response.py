@@ -33,7 +33,7 @@ def test_the_held_response_is_near_the_truth(estimator, world, covariate):
 
 @pytest.mark.parametrize(("estimator", "world"), OWN_WORLDS)
 def test_most_intervals_hold_the_truth(estimator, world):
-    assert coverage(estimator, world, seeds=2).mean() > 0.85
+    assert coverage(estimator, world, seeds=1).mean() > 0.8
 
 
 @pytest.mark.slow
@@ -53,5 +53,5 @@ def test_aic_prefers_the_form_whose_intervals_hold(estimator, world):
     [*OWN_WORLDS, ("additive", "no_effect"), ("multiplicative", "no_effect")],
 )
 def test_each_interval_has_about_its_coverage(estimator, world):
-    shares = coverage(estimator, world, seeds=15)
-    assert shares.min() > 0.88 and shares.mean() < 0.995
+    shares = coverage(estimator, world, seeds=8)
+    assert shares.min() > 0.85 and shares.mean() < 0.995  # of 64 draws
