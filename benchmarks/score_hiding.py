@@ -108,9 +108,11 @@ def own_level(rng: Generator, n: int = 2500) -> Case:
     return Case(np.diff(levels), np.array(levels[1:])[:, None], np.ones(1, bool))
 
 
-def noise(rng: Generator, n: int, d: int = 5, rho: float = 0.0) -> Case:
-    X = lfilter([1], [1, -rho], rng.standard_normal((n, d)), axis=0)
-    return Case(market(rng, n), X, np.zeros(d, bool))
+def noise(rng: Generator, n: int, rho: float = 0.0, shared: float = 0.0) -> Case:
+    """Five AR(1) covariates that do nothing. `shared` is their loading on a common factor."""
+    draws = rng.standard_normal((n, 6))
+    X = lfilter([1], [1, -rho], draws[:, :5] + shared * draws[:, 5:], axis=0)
+    return Case(market(rng, n), X, np.zeros(5, bool))
 
 
 NOTES: dict[str, Callable[[Generator], Case]] = {
@@ -122,6 +124,7 @@ NOTES: dict[str, Callable[[Generator], Case]] = {
     "the series' own level": own_level,
     "noise, n = 300": partial(noise, n=300),
     "noise, n = 2,500": partial(noise, n=2500),
+    "correlated noise, n = 1,000": partial(noise, n=1000, shared=1.0),
     "slow noise, n = 1,000": partial(noise, n=1000, rho=0.98),
 }
 

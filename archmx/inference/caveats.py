@@ -1,6 +1,6 @@
 """Why the score test may be silent about a covariate that matters."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
@@ -29,9 +29,12 @@ def caveats(test: ScoreTest, unselected: Mapping[Hashable, float], each_alone: b
     notes = []
     hidden = []
     with single_threaded_blas():
-        if each_alone and (pvalue := _group_pvalue(test, unselected)) <= GROUP_LEVEL:
-            hidden = _hiding_each_other(test.sample, unselected)
-            notes.append(_group_note(list(unselected), pvalue, hidden))
+        if each_alone and _may_matter_together(test, unselected):
+            together = _group_pvalue(test, unselected)
+            # Unless the group matters, the search for a hidden driver is paid for by Bonferroni.
+            level = GROUP_LEVEL if together <= GROUP_LEVEL else GROUP_LEVEL / len(unselected)
+            hidden = _hiding_each_other(test, unselected, level)
+            notes += _group_notes(list(unselected), together, hidden)
         if unexplained := [name for name in unselected if name not in hidden]:
             notes += _redundancy_notes(test, unexplained, each_alone)
     return notes + _few_rows_notes(test, unselected)
@@ -45,22 +48,22 @@ def _quoted(names: Iterable[Hashable]) -> str:
     return listed(map(repr, names))
 
 
-def _group_pvalue(test: ScoreTest, unselected: Mapping[Hashable, float]) -> float:
-    """The p-value of the unselected covariates together; 1 if that test can add nothing."""
-    columns = _columns(test.sample, unselected)
-    if len(unselected) < 2 or test.sample.nobs < test.rows_needed(len(columns)):
-        return 1.0
-    if not _may_matter_together(test, unselected):
+def _group_pvalue(test: ScoreTest, names: Iterable[Hashable]) -> float:
+    """The p-value of these covariates together; 1 if the sample is too short for that test."""
+    columns = _columns(test.sample, names)
+    if test.sample.nobs < test.rows_needed(len(columns)):
         return 1.0
     return float(test([columns])[1, 0])
 
 
 def _may_matter_together(test: ScoreTest, unselected: Mapping[Hashable, float]) -> bool:
-    """A screen that saves the group test's time where its result is plain.
+    """A screen that saves further tests where their result is plain.
 
     Unrelated covariates cannot hide each other, so their group holds only the sum of their own
     evidence, which Fisher's combination of their p-values measures.
     """
+    if len(unselected) < 2:
+        return False
     fisher = -2 * np.log(list(unselected.values())).sum()
     if chdtrc(2 * len(unselected), fisher) < UNREMARKABLE:
         return True
@@ -69,19 +72,21 @@ def _may_matter_together(test: ScoreTest, unselected: Mapping[Hashable, float]) 
     return any(redundancy.given_the_rest(group).max() > RELATED_R2 for group in groups)
 
 
-def _hiding_each_other(sample: Sample, unselected: Mapping[Hashable, float]) -> list[Hashable]:
+def _hiding_each_other(
+    test: ScoreTest, unselected: Mapping[Hashable, float], level: float
+) -> list[Hashable]:
     """Those that matter without the other unselected ones, and those that hide the strongest."""
-    selected = [name for name in sample.groups if name not in unselected]
+    groups = test.sample.groups
 
     def statistic(name: Hashable, *beside: Hashable) -> float:
-        fewer = sample.keep(_columns(sample, [name, *beside, *selected]))
-        return float(ScoreTest(fewer)([fewer.groups[name]])[0, 0])
+        ignored = _columns(test.sample, (x for x in unselected if x not in beside))
+        return float(test([groups[name]], ignored)[0, 0])
 
     alone = {name: statistic(name) for name in unselected}
     hidden = [
         name
         for name, pvalue in unselected.items()
-        if alone[name] > -ndtri(GROUP_LEVEL) and -ndtri(pvalue) < HIDDEN_SHARE * alone[name]
+        if alone[name] > -ndtri(level) and -ndtri(pvalue) < HIDDEN_SHARE * alone[name]
     ]
     if not hidden:
         return []
@@ -95,19 +100,22 @@ def _hiding_each_other(sample: Sample, unselected: Mapping[Hashable, float]) -> 
     return names if len(names) > 1 else list(unselected)
 
 
-def _group_note(unselected: Sequence[Hashable], pvalue: float, hidden: list[Hashable]) -> str:
-    evidence = (
-        f"{_quoted(unselected)} are not selected, but matter as a group "
-        f"(p-value {format_pvalue(pvalue)})."
-    )
-    if not hidden:
-        return (
-            f"{evidence} Each is too weak by itself: try search='backward', fewer covariates or a "
-            "longer period."
+def _group_notes(unselected: list[Hashable], pvalue: float, hidden: list[Hashable]) -> list[str]:
+    if pvalue <= GROUP_LEVEL:
+        evidence = (
+            f"{_quoted(unselected)} are not selected, but matter as a group "
+            f"(p-value {format_pvalue(pvalue)})."
         )
+    elif hidden:
+        evidence = "A covariate that is not selected does matter once others are left out."
+    else:
+        return []
+    if not hidden:
+        remedy = "try search='backward', fewer covariates or a longer period"
+        return [f"{evidence} Each is too weak by itself: {remedy}."]
     note = f"{evidence} {_hide_each_other(hidden)}"
     warn(note, CollinearityWarning, key="collinear")
-    return note
+    return [note]
 
 
 def _redundancy_notes(test: ScoreTest, names: list[Hashable], each_alone: bool) -> list[str]:

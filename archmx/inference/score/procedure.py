@@ -78,14 +78,14 @@ class ScoreTest:
             )
 
     @single_threaded_blas()
-    def __call__(self, groups: Groups) -> np.ndarray:
-        """Each group's statistic and p-value given the other columns, of shape (2, groups)."""
+    def __call__(self, groups: Groups, ignoring: Sequence[int] = ()) -> np.ndarray:
+        """Each group's statistic and p-value, (2, groups), given the other columns not ignored."""
         self._check_length(max(map(len, groups)))
-        nulls = [self.controls.without(group) for group in groups]
+        nulls = [self.controls.without([*group, *ignoring]) for group in groups]
         scores = null_scores(nulls, self.z2)
         predictions = self._predictions(groups, nulls)
         tests = zip(groups, nulls, scores, predictions, strict=True)
-        pvalues = np.array([self._pvalue(*test) for test in tests])
+        pvalues = np.array([self._pvalue(*test, ignoring) for test in tests])
         return np.stack([-ndtri(pvalues), pvalues])
 
     def _predictions(self, groups: Groups, nulls: Sequence[NullRegression]) -> list[np.ndarray]:
@@ -98,10 +98,15 @@ class ScoreTest:
         return np.split(predicted, np.cumsum(counts)[:-1])
 
     def _pvalue(
-        self, group: Sequence[int], null: NullRegression, score: np.ndarray, predicted: np.ndarray
+        self,
+        group: Sequence[int],
+        null: NullRegression,
+        score: np.ndarray,
+        predicted: np.ndarray,
+        ignoring: Sequence[int],
     ) -> float:
         tested = [self.terms[j] for j in group]
-        others = np.delete(self.controls.scores, group, axis=0)
+        others = np.delete(self.controls.scores, [*group, *ignoring], axis=0)
         auxiliary = auxiliary_controls(predicted, basis_size(len(score), len(group)))
         directions, kinds = directions_of(tested, others, auxiliary)
 
