@@ -76,10 +76,11 @@ class Calendar:
         moved = were_moved(labels, if_in_doubt=False)
         days = local_days(labels, moved)
         is_stated = isinstance(given, pd.PeriodIndex)
+        side = ANYWHERE
         if isinstance(labels, pd.PeriodIndex):
-            period, side = str(labels.freqstr), ANYWHERE
+            period = str(labels.freqstr)
         elif is_stated:
-            period, side = DAILY, ANYWHERE
+            period = DAILY
         else:
             period, side = _period_covered(labels, days)
         gap = usual_gap(period_ends(days, period))

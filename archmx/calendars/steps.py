@@ -88,7 +88,7 @@ class Step(NamedTuple):
         margin = 2 * self.gap + 14 * DAY
         first, last = np.array([times[0] - margin, until + margin]).astype("M8[D]")
         if self.grid.isdecimal():
-            days = np.arange(first, last)
+            days = np.arange(first, last, np.timedelta64(1, "D"))
             days = days[np.is_busday(days, self.grid)]
         else:
             days = pd.date_range(first, last, freq=self.grid).to_numpy()

@@ -18,7 +18,15 @@ from archmx.checks import whole_number
 from archmx.data.bad_days import check_returns
 from archmx.errors import InputError
 from archmx.hints import Covariates, Delays, Names, Returns
-from archmx.sample.columns import Column, Part, pick, read_columns, read_returns, read_tables
+from archmx.sample.columns import (
+    Column,
+    Columns,
+    Part,
+    pick,
+    read_columns,
+    read_returns,
+    read_tables,
+)
 from archmx.sample.losses import report_early_end, report_gaps, report_late_start
 from archmx.sample.matching import Match, Matcher
 from archmx.sample.sources import Levels, Source
@@ -155,7 +163,7 @@ def read_as(
     X: Covariates | None,
     first_number: int = 0,
     may_be_blank: bool = False,
-) -> tuple[pd.Series, dict[Hashable, Column]]:
+) -> tuple[pd.Series, Columns]:
     """Other returns, and the columns of X that these sources name, coded as they are."""
     tables = pick(read_tables(X), [source.name for source in sources]) if sources else []
     returns, columns = _read(y, tables, first_number, may_be_blank)
@@ -168,7 +176,7 @@ def read_as(
 
 def _read(
     y: Returns, tables: list[Part], first_number: int = 0, may_be_blank: bool = False
-) -> tuple[pd.Series, dict[Hashable, Column]]:
+) -> tuple[pd.Series, Columns]:
     """Objects with labels are matched by them. Other rows are numbered from `first_number`."""
     returns, labelled = read_returns(y)
     lender = None if labelled else next((table for table in tables if table.labelled), None)
@@ -188,7 +196,7 @@ def _read(
 
 def align_columns(
     returns: pd.Series,
-    columns: dict[Hashable, Column],
+    columns: Columns,
     sources: Sequence[Source],
     lag: int,
     calendar: Calendar | None = None,
@@ -247,7 +255,7 @@ def _lagged(matches: list[Match], keys: pd.Index, lag: int) -> tuple[np.ndarray,
     return np.delete(rows, unusable), np.delete(entering, unusable, axis=0)
 
 
-def _warn_of_labels(data: Aligned, calendar: Calendar, columns: dict[Hashable, Column]) -> None:
+def _warn_of_labels(data: Aligned, calendar: Calendar, columns: Columns) -> None:
     """Warn where labels leave the timing open and it matters. A PeriodIndex leaves nothing open."""
     apart = [source for source in data.sources if source.timing and not source.timing.on_grid]
     # pandas' weeks end on Sunday. Were that wrong, a lagged covariate would only be a little old.
@@ -281,7 +289,7 @@ def _assumptions(source: Source, column: Column) -> list[str]:
     return assumed
 
 
-def _known(known: Names | None, columns: dict[Hashable, Column]) -> list[Hashable]:
+def _known(known: Names | None, columns: Columns) -> list[Hashable]:
     if known is None:
         return []
     names: list[Hashable]
@@ -294,9 +302,7 @@ def _known(known: Names | None, columns: dict[Hashable, Column]) -> list[Hashabl
     return names
 
 
-def _delays(
-    delay: Delays | None, columns: dict[Hashable, Column]
-) -> dict[Hashable, np.timedelta64]:
+def _delays(delay: Delays | None, columns: Columns) -> dict[Hashable, np.timedelta64]:
     if delay is None:
         return {}
     if not isinstance(delay, Mapping):
@@ -327,7 +333,7 @@ def _current_units(length: object) -> object:
     return re.sub("[A-Za-z]+", lambda unit: spellings.get(unit[0], unit[0]), length)
 
 
-def _check_names(argument: str, names: list[Hashable], columns: dict[Hashable, Column]) -> None:
+def _check_names(argument: str, names: list[Hashable], columns: Columns) -> None:
     for name in names:
         if not isinstance(name, Hashable) or name not in columns:
             hint = "" if columns else f" Pass a list of dates as {{{name!r}: dates}}."

@@ -1,7 +1,7 @@
 """Whatever was passed as y and X, as checked columns. Each column keeps its own labels."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,9 @@ class Column(NamedTuple):
     values: np.ndarray  # of a categorical, positions in `levels`
     levels: tuple[str, ...]
     given: pd.Index  # the index that it came on, which may have a freq or be a PeriodIndex
+
+
+Columns: TypeAlias = dict[Hashable, Column]
 
 
 def read_returns(y: Returns) -> tuple[pd.Series, bool]:
@@ -106,9 +109,7 @@ def pick(tables: Sequence[Part], names: Sequence[Hashable]) -> list[Part]:
     return [table for table in kept if table.frame.shape[1]]
 
 
-def read_columns(
-    frames: Sequence[pd.DataFrame], may_be_blank: bool = False
-) -> dict[Hashable, Column]:
+def read_columns(frames: Sequence[pd.DataFrame], may_be_blank: bool = False) -> Columns:
     """Each column on the labels at which it has a value. Complete ones share one object."""
     columns = {}
     for frame in frames:

@@ -184,7 +184,7 @@ def _extended(source: Source, ends: np.ndarray, values: np.ndarray, closes: np.n
                 f"X skips the value of {source.name!r} for the period to "
                 f"{day(pd.Timestamp(due - DAY))}. Pass its earlier rows too."
             )
-        skipped = np.count_nonzero((closes > earlier[-1]) & (closes < ends[0]))
+        skipped = int(np.sum((closes > earlier[-1]) & (closes < ends[0])))
         if skipped and source.follows_rows:
             warn(
                 f"{source.name!r} has no value for {counted(skipped, 'row')} of y before X starts, "

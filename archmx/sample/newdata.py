@@ -11,7 +11,7 @@ from archmx.calendars.timing import EVENTS
 from archmx.errors import InputError
 from archmx.hints import Covariates
 from archmx.sample.columns import (
-    Column,
+    Columns,
     Part,
     names_in,
     pick,
@@ -92,7 +92,7 @@ def _if_needed(sample: Sample, horizon: int, X_future: Covariates | None) -> Cov
 
 def _read_scenario(
     sample: Sample, X_future: Covariates | None
-) -> tuple[dict[Hashable, Column], dict[Hashable, np.ndarray]]:
+) -> tuple[Columns, dict[Hashable, np.ndarray]]:
     """The covariates that X_future states with dates, and the values of those without."""
     if X_future is None:
         return {}, {}
