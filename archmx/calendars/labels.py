@@ -199,6 +199,14 @@ def rule_of(index: pd.Index) -> str:
     return (index.freqstr or "") if isinstance(index, pd.DatetimeIndex) else ""
 
 
+def offset_named(rule: str) -> pd.offsets.BaseOffset | None:
+    """None if pandas cannot read the name, as it cannot that of every offset."""
+    try:
+        return to_offset(rule) if rule else None
+    except ValueError:
+        return None
+
+
 def is_left_labelled(rule: str) -> bool:
     """Whether pandas' resample labels this rule's periods by their start, as it does nearly all."""
     return bool(rule) and not re.fullmatch(r"\d*(B?[MQY]E|W)(-[A-Z]{3})?", rule)
@@ -214,7 +222,7 @@ def bin_rule(index: pd.Index) -> str:
         return ""
     if re.fullmatch(r"\d*(C?B)?[MQY]S(-[A-Z]{3})?", rule) and period_of(index, days) != DAILY:
         return ""
-    if to_offset(rule) != index.freq:  # its name loses its holidays, so wait for the longest
+    if offset_named(rule) != index.freq:  # a name has no holidays, so wait for the longest
         return f"{np.diff(days).max() // DAY}D"
     return rule
 

@@ -4,9 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.frequencies import to_offset
 
-from archmx.calendars.labels import DAY, NO_TIME, WEEKDAYS, midnights, usual_gap, weekmask
+from archmx.calendars.labels import (
+    DAY,
+    NO_TIME,
+    WEEKDAYS,
+    midnights,
+    offset_named,
+    usual_gap,
+    weekmask,
+)
 
 RECENT_ROWS = 60  # on which the steps are tried
 RECENT_DAYS = 10  # that show the usual times of day
@@ -100,8 +107,9 @@ class Step(NamedTuple):
 def _grids(days: np.ndarray, rule: str) -> list[str]:
     """The grids that rows some days apart may lie on."""
     grids = [weekmask(days), "1111100"]
-    if rule and not isinstance(to_offset(rule), pd.offsets.Tick | pd.offsets.Day):
-        grids.append(to_offset(rule).base.freqstr)
+    offset = offset_named(rule)
+    if offset is not None and not isinstance(offset, pd.offsets.Tick | pd.offsets.Day):
+        grids.append(offset.base.freqstr)
     if usual_gap(days) < SHORTEST_HALF_MONTH:
         return list(dict.fromkeys(grids))
     grids += MONTH_RULES
@@ -110,7 +118,7 @@ def _grids(days: np.ndarray, rule: str) -> list[str]:
         grids.append(f"SMS-{usual_day}")  # every other point is that day of a month
     if grids[0].count("1") == 1:  # such as the third Friday, when options expire
         weekday = WEEKDAYS[grids[0].index("1")]
-        grids += [f"WOM-{min((usual_day + 6) // 7, 4)}{weekday}", f"LWOM-{weekday}"]
+        grids.append(f"WOM-{min((usual_day + 6) // 7, 4)}{weekday}")
     return list(dict.fromkeys(grids))
 
 
