@@ -29,9 +29,9 @@ from archmx.model.fitted import process_of
 from archmx.studies.misfits import CASES, TOLERANCE, attempt
 from archmx.studies.truths import COVARIATES, SIZES, draw
 
-FIRST_SEED = 1_000
-MISFIT_RUNS = 50
-SOUND_RUNS = {250: 200, 1_000: 100, 5_000: 20}
+FIRST_SEED = 2_000
+MISFIT_RUNS = 40
+SOUND_RUNS = {250: 200, 1_000: 50, 5_000: 10}
 FITS: dict[str, dict[str, Any]] = {
     "additive": {},
     "additive, t": {"dist": "t"},

@@ -2,7 +2,7 @@
 
 If a fit is right, its standardised residuals have unit size, both overall and in any group of rows
 that was chosen without looking at their returns. Each check returns a few sentences, or an empty
-string if it finds nothing. benchmarks/self_check.py measures how often they speak.
+string if it finds nothing. benchmarks/truths_self_check.py measures how often they speak.
 """
 
 from typing import NamedTuple
@@ -18,21 +18,29 @@ from archmx.wording import day
 
 LIMIT = 5.0  # residuals are winsorised at this many standard deviations
 TOLERANCE = 1.35  # the factor by which a volatility may be off
-RECENT_TOLERANCE = 2.0  # wider, as every model lags behind a change
-RECENT_ROWS = 60
-DUMMY_SIGNIFICANCE = 0.008  # one-sided, and shared among a fit's dummies
-CLOCK_SIGNIFICANCE = 0.003
-RECENT_SIGNIFICANCE = 1e-6  # neighbouring rows are not independent, so this test is rough
 FEWEST_ROWS = 5  # in a group
-CLOCK_TOLERANCE = 1.1  # a test is misled by a daily pattern that a forecast could bear
+
 SURPRISE = 10.0  # standard deviations: a break starts with a residual of this size
 BREAK_FACTOR = 8.0  # between the returns' sizes before and after it
-START_SHARE = 0.5  # of the last variance, that may be left over from the first
-DECAY_FACTOR = 2.0  # by which such a volatility may fall over the sample
-NORMAL_SHARE = 0.4  # of a normal distribution's value at risk: Student's t(2.1) still has 0.6
+
+CLOCK_SIGNIFICANCE = 0.003
+CLOCK_TOLERANCE = 1.1  # a test is misled by a daily pattern that a forecast could bear
 MOST_TIMES = 100  # levels of a categorical time of day
 BIN_MINUTES = (1, 5, 10, 15)  # the last makes 96 levels of a whole day
+
+AFTERMATH = 3  # rows after a dummy
+RAISED = 2.0  # times the median variance
+DUMMY_SIGNIFICANCE = 0.008  # one-sided, and shared among a fit's dummies
+
+RECENT_ROWS = 60
+RECENT_TOLERANCE = 2.0  # wide, as every model lags behind a change
+RECENT_SIGNIFICANCE = 1e-6  # neighbouring rows are not independent, so this test is rough
+
+START_SHARE = 0.5  # of the last variance, that may be left over from the first
+DECAY_FACTOR = 2.0  # by which such a volatility may fall over the sample
+
 TAIL = 0.1  # the highest level at which a loss must be well above zero
+NORMAL_SHARE = 0.4  # of a normal distribution's value at risk: at 1%, Student's t(2.1) has 0.6
 
 MULTIPLICATIVE = 'estimator="multiplicative"'
 
@@ -96,10 +104,12 @@ def implausible_loss(name: str, loss: float, level: float, volatility: float) ->
 
     By Cantelli's inequality, neither exceeds sqrt((1 - level) / level) standard deviations.
     """
+    if level > TAIL:
+        return ""
     multiple = loss / volatility
-    if level <= TAIL and multiple < -NORMAL_SHARE * ndtri(level):
+    if multiple < -NORMAL_SHARE * ndtri(level):
         fault = "too small for a loss in the tail, unless the mean return outweighs the risk"
-    elif level <= TAIL and multiple > np.sqrt((1 - level) / level):
+    elif multiple > np.sqrt((1 - level) / level):
         fault = "more than any distribution with that volatility allows"
     else:
         return ""
@@ -171,16 +181,18 @@ def _overall(estimate: Estimate, sizes: np.ndarray) -> str:
 
 
 def _after_dummies(estimate: Estimate, sizes: np.ndarray) -> str:
-    """The rows just after a dummy was 1, where an event's return can linger in the variance."""
+    """The rows soon after a dummy was 1 whose variance is raised, as by an event's own return."""
     covariates = estimate.sample.covariates
+    raised = estimate.fitted_variance > RAISED * np.median(estimate.fitted_variance)
     dummies = np.flatnonzero(((covariates == 0) | (covariates == 1)).all(axis=0))
     for column in dummies:
-        just_ended = np.diff(covariates[:, column], prepend=0) < 0
-        worst = _most_outlying(sizes, just_ended.astype(int))
+        dummy = covariates[:, column]
+        lately = np.convolve(dummy, np.ones(AFTERMATH + 1))[: len(dummy)] > 0
+        worst = _most_outlying(sizes, (lately & (dummy == 0) & raised).astype(int))
         too_high = worst.group == 1 and worst.ratio < 1
         if too_high and worst.exceeds(TOLERANCE, 2 * DUMMY_SIGNIFICANCE / len(dummies)):
             return (
-                f"Its volatility is {_error(worst.ratio)} in the period after "
+                f"Its volatility is {_error(worst.ratio)} soon after "
                 f"{estimate.sample.names[column]!r}. {_remedy(estimate)}"
             )
     return ""
