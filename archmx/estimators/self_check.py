@@ -173,9 +173,10 @@ def _overall(estimate: Estimate, sizes: np.ndarray) -> str:
         )
     else:
         row = np.abs(estimate.sample.returns).argmax()
+        student = ', or dist="t"' if "dist" in estimate.options else ""
         remedy = (
-            f"An extreme return can do that, and the largest is on "
-            f'{day(estimate.sample.index[row])}. Try {MULTIPLICATIVE}, or dist="t".'
+            "An extreme return can do that, and the largest is on "
+            f"{day(estimate.sample.index[row])}. Try {MULTIPLICATIVE}{student}."
         )
     return f"Its volatility is {_error(spread)} for ordinary returns. {remedy}"
 
@@ -183,10 +184,10 @@ def _overall(estimate: Estimate, sizes: np.ndarray) -> str:
 def _after_dummies(estimate: Estimate, sizes: np.ndarray) -> str:
     """The rows soon after a dummy was 1 whose variance is raised, as by an event's own return."""
     covariates = estimate.sample.covariates
-    raised = estimate.fitted_variance > RAISED * np.median(estimate.fitted_variance)
-    dummies = np.flatnonzero(((covariates == 0) | (covariates == 1)).all(axis=0))
+    dummies = [j for j, x in enumerate(covariates.T) if ((x == 0) | (x == 1)).all()]
     for column in dummies:
         dummy = covariates[:, column]
+        raised = estimate.fitted_variance > RAISED * np.median(estimate.fitted_variance)
         lately = np.convolve(dummy, np.ones(AFTERMATH + 1))[: len(dummy)] > 0
         worst = _most_outlying(sizes, (lately & (dummy == 0) & raised).astype(int))
         too_high = worst.group == 1 and worst.ratio < 1
@@ -268,7 +269,9 @@ def _group_means(sizes: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def _has_times(sample: Sample) -> bool:
-    return isinstance(sample.index, pd.DatetimeIndex) and is_intraday(sample.index)
+    """Whether the rows are parts of days. The last ones tell, and are quicker to ask."""
+    recent = sample.index[-RECENT_ROWS:]
+    return isinstance(recent, pd.DatetimeIndex) and is_intraday(recent)
 
 
 def _times_of_day(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
