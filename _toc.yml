@@ -38,6 +38,7 @@ parts:
       - file: book/score-proof
       - file: book/multiplicative-details
       - file: book/additive-details
+      - file: book/self-check
       - file: book/benchmarks
   - caption: "Appendices: the package"
     chapters:
