@@ -56,6 +56,9 @@ def test_a_null_regression_equals_least_squares_without_the_covariate():
     np.testing.assert_allclose(
         null.subtract(null.coordinates(response), response.copy())[0], peer.resid, atol=1e-6
     )
+    in_cosines = sm.OLS(response[0], spectrum(peer.model.exog.T).T).fit()
+    hat_values = in_cosines.get_influence().hat_matrix_diag
+    np.testing.assert_allclose(null.spectral_hat_values(), hat_values, atol=1e-6)
 
 
 def test_the_hc_variance_is_whites_estimate():

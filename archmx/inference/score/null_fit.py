@@ -53,6 +53,7 @@ class Controls:
         )
         self.rows = np.fromiter(rows, np.dtype((float, len(z2))), self.owners.shape[1])
         self.gram = self.rows @ self.rows.T
+        self.floors = COLLINEAR * self.gram.diagonal() + 1e-12 * self.gram[0, 0]
 
     def rows_of(self, column: int) -> np.ndarray:
         """Where a covariate's own controls are among the rows. Its basis functions come first."""
@@ -61,13 +62,18 @@ class Controls:
     def without(self, group: Sequence[int]) -> "NullRegression":
         """The regression on the rows in which no covariate of the group has a part."""
         involved = (self.owners[..., None] == group).any(axis=(0, 2))
-        floors = COLLINEAR * self.gram.diagonal() + 1e-12 * self.gram[0, 0]
-        root, _ = whitener(self.gram, np.where(involved, np.inf, floors))
-        return NullRegression(self, root)
+        root, _ = whitener(self.gram, np.where(involved, np.inf, self.floors))
+        return NullRegression(self, root, np.flatnonzero(involved))
 
     @cached_property
     def spectra(self) -> np.ndarray:
         return spectrum(self.rows)
+
+    @cached_property
+    def spectral_hat_values(self) -> np.ndarray:
+        """The diagonal of the hat matrix of all the rows, in the cosine basis: (n,)."""
+        basis = self.without([]).root @ self.spectra
+        return np.einsum("it,it->t", basis, basis)
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,7 @@ class NullRegression:
 
     controls: Controls
     root: np.ndarray
+    left_out: np.ndarray  # the rows that it does not use
 
     def coordinates(self, responses: np.ndarray) -> np.ndarray:
         """The projections of (m, n) responses on the orthonormal basis: (m, its size)."""
@@ -88,9 +95,13 @@ class NullRegression:
         return dgemm(-1.0, rows.T, slopes.T, beta=1.0, c=responses.T, overwrite_c=True).T
 
     def spectral_hat_values(self) -> np.ndarray:
-        """The diagonal of the regression's hat matrix in the cosine basis: (n,)."""
-        basis = self.root @ self.controls.spectra
-        return np.einsum("it,it->t", basis, basis)
+        """Those of all the controls, less what the rows left out add to this regression's."""
+        controls = self.controls
+        explained = controls.gram[self.left_out] @ self.root.T
+        gram = controls.gram[np.ix_(self.left_out, self.left_out)] - explained @ explained.T
+        root, _ = whitener(gram, controls.floors[self.left_out])
+        cleared = controls.spectra[self.left_out] - explained @ self.root @ controls.spectra
+        return controls.spectral_hat_values - ((root @ cleared) ** 2).sum(axis=0)
 
 
 def fit_each(nulls: Sequence[NullRegression], responses: np.ndarray) -> np.ndarray:

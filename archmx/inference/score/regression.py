@@ -9,6 +9,7 @@ from archmx.inference.score.null_fit import NullRegression
 from archmx.inference.score.regressors import whitener
 
 AUXILIARY = -1  # the kind of a regressor that is never tested
+CROWDED = 12  # k controls are many for n days if k^2 exceeds this times n
 
 
 class ScoreRegression:
@@ -62,14 +63,19 @@ class ScoreRegression:
         series = self.series(np.vstack([tested, residual]))
         dof: float | np.ndarray = self.n - len(self.null.root) - len(regressors)
         variance = ftests.hc_variance(series[:-1], series[-1], sets) * self.n / dof
-        if persistent:
+        # Many controls leave slow swings in the residual, with which any EWMA can line up.
+        crowded = len(self.null.root) ** 2 > CROWDED * self.n
+        has_average = sets[:, is_recent.sum() :].any(axis=1)
+        is_slow = persistent | (crowded & has_average)
+        if is_slow.any():
             spectra = ftests.spectrum(series)
             # The hat values need every regressor, and the recent directions' are at hand.
             rest = ftests.spectrum(self.series(regressors[~is_recent]))
             basis = np.vstack([spectra[: is_recent.sum()], rest])
             hat_values = self.null.spectral_hat_values() + (basis**2).sum(axis=0)
-            long_run, dof = ftests.hac_variance(spectra[:-1], spectra[-1], sets, hat_values)
-            variance = np.maximum(variance, long_run)
+            long_run, hac_dof = ftests.hac_variance(spectra[:-1], spectra[-1], sets, hat_values)
+            variance = np.where(is_slow, np.maximum(variance, long_run), variance)
+            dof = np.where(is_slow, hac_dof, dof)
 
         counts = sets.sum(axis=1)
         mean_squares = sets @ self.covariances(tested) ** 2 / counts
