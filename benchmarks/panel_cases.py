@@ -56,7 +56,7 @@ def split(estimator: str, seed: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", archmx.DataWarning)  # that a return looks like a split
+    warnings.simplefilter("ignore", archmx.ArchmxWarning)  # the splits, and the additive misfits
     rows = [
         {"estimator": estimator, "seed": seed, "figure": figure, "value": round(value, 4)}
         for estimator in ("multiplicative", "additive")
