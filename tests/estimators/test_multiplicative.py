@@ -73,6 +73,7 @@ def test_the_variances_are_those_of_a_plain_loop():
     # The ridge smooths a wave's outer turns away, and the band does not fully allow for that.
     [(lambda x: 0.5 * x, 0.85), (lambda x: 0.3 * x**2, 0.85), (lambda x: 0.6 * np.sin(2 * x), 0.7)],
 )
+@pytest.mark.slow
 def test_it_recovers_an_effect_and_the_band_covers_it(curve, coverage, phi):
     errors, covered = [], []
     for seed in range(4):
@@ -85,6 +86,7 @@ def test_it_recovers_an_effect_and_the_band_covers_it(curve, coverage, phi):
 
 
 @pytest.mark.parametrize("df", [None, 5])
+@pytest.mark.slow
 def test_the_dynamics_and_their_errors_match_the_truth(df):
     shocks = {} if df is None else {"shocks": "t", "df": df}
     scores = []
@@ -128,6 +130,7 @@ def test_a_known_event_enters_the_forecast_on_its_day_alone():
     assert paths.std(axis=1).to_numpy() == pytest.approx(volatility.to_numpy(), rel=0.04)
 
 
+@pytest.mark.slow
 def test_the_opening_bar_gets_its_own_level():
     slot = np.tile(np.arange(26), 500)
     season = np.where(slot == 0, 6, 1 + 2 * np.exp(-slot / 3) + np.exp((slot - 25) / 2))
@@ -152,6 +155,7 @@ def test_a_category_gets_a_level_for_each_value():
 @pytest.mark.parametrize("dist", ["normal", "t"])
 @pytest.mark.parametrize("columns", [[], ["range"]])
 @pytest.mark.parametrize("shares", [2, 10])
+@pytest.mark.slow
 def test_a_split_hardly_moves_todays_volatility_and_is_named(shares, columns, dist):
     y, X = SP500["2013":], COVARIATES[columns]
     clean = fit(y, X, dist=dist)
@@ -161,6 +165,7 @@ def test_a_split_hardly_moves_todays_volatility_and_is_named(shares, columns, di
 
 
 @pytest.mark.parametrize("columns", [[], ["range"]])
+@pytest.mark.slow
 def test_students_t_adds_nu_and_changes_no_variance(columns):
     y, X = 100 * (SP500 - SP500.mean()), COVARIATES[columns]
     normal, student = fit(y, X), fit(y, X, dist="t")
@@ -173,6 +178,7 @@ def test_students_t_adds_nu_and_changes_no_variance(columns):
 
 
 @pytest.mark.parametrize("phi", [0.0, 0.95])
+@pytest.mark.slow
 def test_a_useless_covariate_gains_nothing_over_the_model_without_it(phi):
     y, later = SP500 - SP500[:"2008"].mean(), slice("2009", None)
     alone = fit(y[:"2008"])

@@ -182,6 +182,7 @@ def test_the_saved_models_notice_a_changed_constant(constant, model, monkeypatch
         check(FIXTURES / "model-format-2" / f"{model}.json")
 
 
+@pytest.mark.slow
 def test_no_saved_model_depends_on_a_constant_elsewhere(monkeypatch):
     from archmx.engines import fixed
 

@@ -150,6 +150,7 @@ def test_explosive_paths_are_named():
         model.value_at_risk(horizon=60, paths=1000)
 
 
+@pytest.mark.filterwarnings("ignore:.* is always positive")
 def test_a_value_at_risk_below_zero_is_not_returned_without_comment():
     process = process_of(archmx.fit(y[-1000:] + 10))
     with pytest.warns(archmx.DataWarning, match="value at risk of -.* too small"):

@@ -11,6 +11,7 @@ CASES += [(world, name) for world in ("garch_x", "factor") for name in ("dummy",
 
 
 @pytest.mark.parametrize(("world", "covariate"), CASES)
+@pytest.mark.slow
 def test_the_true_forecast_is_the_mean_of_what_follows(world, covariate):
     truth = draw(world, covariate, 30_000)
     rows = np.arange(0, 29_900, 50)

@@ -46,7 +46,9 @@ def test_a_forecast_warns_where_the_curve_is_held_flat(estimator, far):
         model.value_at_risk(history=(y, np.append(SLOW[:-1], far)))
 
 
-@pytest.mark.parametrize("estimator", ["additive", "linear", "spline", "kernel"])
+@pytest.mark.parametrize(
+    "estimator", ["additive", "linear", "spline", pytest.param("kernel", marks=pytest.mark.slow)]
+)
 def test_a_categorical_gets_a_variance_for_each_level(estimator):
     truth = pd.Series([3, 4, 1, 3, 1.5, 2, 4, 3, 2, 3], list("abcdefghij"))
     levels = pd.Series(np.random.default_rng(0).choice(truth.index, 4000), name="kind")
