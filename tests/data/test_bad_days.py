@@ -35,7 +35,7 @@ def test_a_backtest_warns_once():
     y = Y.mask(Y.index == DAY, -0.7)["2015":"2017"]
     with pytest.warns(DataWarning) as caught:
         archmx.backtest(y, train=400, refit=150)
-    assert sum(DAY in str(warning.message) for warning in caught) == 1
+    assert sum(f"split would on {DAY}" in str(warning.message) for warning in caught) == 1
 
 
 def test_prices_that_stand_still_are_named():
