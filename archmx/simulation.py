@@ -67,15 +67,14 @@ def simulate(
     (500,)
     """
     lag = whole_number("lag", lag, 0)
-    labelled = isinstance(X, pd.Series | pd.DataFrame)
-    level = _evaluate(m, X if labelled else np.asarray(X))
+    level = _evaluate(m, X if isinstance(X, pd.Series | pd.DataFrame) else np.asarray(X))
     level = level[np.maximum(np.arange(len(level)) - lag, 0)]
     z = _shocks(shocks, len(level), df, seed)
     variance = variance_path(level, z, *_coefficients(alpha, gamma, beta))
     if not np.isfinite(variance).all():
         raise InputError("The simulated variance overflowed: lower alpha, gamma or beta.")
     returns = np.sqrt(variance) * z
-    if labelled:
+    if isinstance(X, pd.Series | pd.DataFrame):
         returns = pd.Series(returns, index=X.index, name="y")
         variance = pd.Series(variance, index=X.index, name="variance")
     return (returns, variance) if return_variance else returns

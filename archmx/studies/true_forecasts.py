@@ -50,10 +50,10 @@ def _risk_figures(model: FittedModel, fitted: np.ndarray, true: np.ndarray) -> d
     `fitted` and `true` are the later rows' volatilities. Both measures are the model's figure
     for the first of them, rescaled to each.
     """
-    scenario = {"X_future": {"x": [0.0]}} if model.known else {}
-    scale = fitted / np.sqrt(model.forecast(1, **scenario).iloc[0])
-    value_at_risk = scale * (model.value_at_risk(LEVEL, **scenario) + model.mean) - model.mean
-    shortfall = scale * (model.expected_shortfall(LEVEL, **scenario) + model.mean) - model.mean
+    scenario = {"x": [0.0]} if model.known else None
+    scale = fitted / np.sqrt(model.forecast(1, scenario).iloc[0])
+    value_at_risk = scale * (model.value_at_risk(LEVEL, scenario) + model.mean) - model.mean
+    shortfall = scale * (model.expected_shortfall(LEVEL, scenario) + model.mean) - model.mean
     true_shortfall = true * norm.pdf(norm.ppf(LEVEL)) / LEVEL
     return {
         "breaches": float(norm.cdf(-value_at_risk / true).mean()),
