@@ -72,11 +72,25 @@ def _alternatives() -> Plan:
     return plan
 
 
+def _book() -> Plan:
+    """The printed cells at the paper's replications, and the rest of both grids at fewer.
+
+    The score test has no published number to meet and costs the most. It gets half as many, and a
+    quarter in the largest printed cells.
+    """
+    plan = _at(grid(), {"testing": 100, "selection": 50}) | _paper() | _alternatives()
+    for cell in plan:
+        if cell.method == "score":
+            large = cell.n > 1000 and plan[cell] == PAPER_REPLICATIONS["selection"]
+            plan[cell] //= 4 if large else 2
+    return plan
+
+
 PRESETS: dict[str, Callable[[], Plan]] = {
     "quick": _quick,
     "paper": _paper,
     "alternatives": _alternatives,
-    "book": lambda: _at(grid(), {"testing": 100, "selection": 50}) | _paper() | _alternatives(),
+    "book": _book,
     "full": lambda: _at(grid(), PAPER_REPLICATIONS),
     "stored": dict,  # nothing to run: only the folder's summaries are written
 }

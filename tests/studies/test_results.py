@@ -17,7 +17,10 @@ from archmx.studies.replication import SETTINGS, mean_of, order_of
 from archmx.studies.rivals import lasso_selects
 
 RESULTS = Path(__file__).parents[2] / "book" / "results"
-AUDIT = list(pd.read_csv(RESULTS / "audit.csv").itertuples(index=False))
+AUDIT = [
+    pytest.param(row, marks=pytest.mark.slow) if row.n >= 5000 else row
+    for row in pd.read_csv(RESULTS / "audit.csv").itertuples(index=False)
+]
 
 
 @pytest.mark.parametrize("key", DESIGNS, ids=str)
@@ -40,6 +43,7 @@ def test_covariates_have_the_papers_distribution():
     np.testing.assert_allclose(np.cov(X.T)[0], [1, 0.5, 0.25], atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::archmx.CollinearityWarning")
 @pytest.mark.parametrize(
     ("method", "options"), [("anova", {"bandwidth": 3}), ("linear", {}), ("score", {})]
 )

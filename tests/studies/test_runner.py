@@ -40,6 +40,7 @@ def unbroken(tmp_path_factory):
     return run(PLAN, tmp_path_factory.mktemp("unbroken")).folder
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_workers_order_or_batching(unbroken, tmp_path):
     run({cell: 4 for cell in reversed(PLAN) if cell.model == 3}, tmp_path)
     run(PLAN, tmp_path, workers=2)
@@ -75,6 +76,7 @@ def test_a_scheduler_with_no_workers_is_named(tmp_path, impatient):
 
 @pytest.mark.filterwarnings("ignore::archmx.ArchmxWarning")
 @pytest.mark.parametrize(("part", "message"), [("scheduler", "was lost"), ("worker", "no workers")])
+@pytest.mark.slow
 def test_a_cluster_lost_in_mid_run_loses_nothing(
     unbroken, tmp_path, monkeypatch, impatient, part, message
 ):
@@ -93,6 +95,7 @@ def test_a_cluster_lost_in_mid_run_loses_nothing(
     assert contents(tmp_path) == contents(unbroken)
 
 
+@pytest.mark.slow
 def test_two_runs_started_together_share_a_folder(unbroken, tmp_path):
     with ThreadPoolExecutor() as pool:
         list(pool.map(run, [PLAN, dict.fromkeys(PLAN, 2)], [tmp_path] * 2))
@@ -144,6 +147,7 @@ def test_a_cell_outside_the_studies_is_refused(tmp_path, change):
         run({next(iter(PLAN))._replace(**change): 1}, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_identical_results(unbroken, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -170,6 +174,7 @@ reproduce({plan!r}, sys.argv[1], workers=1, progress=False)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_run_killed_in_mid_write_resumes_to_the_same_results(unbroken, tmp_path, monkeypatch):
     command = [sys.executable, "-c", KILLED_IN_MID_WRITE.format(plan=PLAN), tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:

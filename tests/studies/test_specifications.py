@@ -91,6 +91,7 @@ def test_the_stored_screen_is_complete_and_picks_the_stored_winners(stored):
 
 
 @pytest.mark.parametrize(("stage", "seeds"), [("screen", "screen"), ("chosen", "winners")])
+@pytest.mark.slow
 def test_stored_rows_still_belong_to_the_code(stored, stage, seeds):
     cell = Cell("selection", 5, 500, 0.5, 1, "normal", 0.0, "anova")
     rows = stored[stored["stage"] == stage].merge(pd.DataFrame([cell]))
