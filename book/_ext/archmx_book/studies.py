@@ -44,8 +44,8 @@ def testing() -> Explorer:
             series.append(Series(name, part["c"], part["rejection_rate"], colour, "points"))
         return View(
             [Chart("Strength c", "Rejection rate", (-0.03, 1.05), series)],
-            f"Each point rests on {rows['replications'].min()} runs, and its Monte Carlo error is "
-            f"at most {rows['mc_error'].max():.2f}.",
+            f"Each point rests on at least {rows['replications'].min()} runs, and its Monte Carlo "
+            f"error is at most {rows['mc_error'].max():.2f}.",
         )
 
     return Explorer(
