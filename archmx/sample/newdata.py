@@ -132,13 +132,13 @@ def _report_unstated(
         if blank.all():
             parts.append(repr(name))
         elif blank[first:].all():
-            parts.append(f"{name!r} from {future.name(first)} on")
+            parts.append(f"{name!r} from {future.name(first)} onward")
         else:
             periods = [future.name(int(row)) for row in np.flatnonzero(blank)]
             parts.append(f"{name!r} for {listed(periods, 3)}")
     warn(
-        f"X_future does not state {listed(parts, 5, '; ')}. That is forecast, given what it does "
-        "state. To hold a covariate at a value, give it for every period.",
+        f"X_future does not state {listed(parts, 5, ', nor ')}. Those values are forecast from the "
+        "ones that it states. To hold a covariate at a value, give it for every period.",
         key="partial scenario",
     )
 

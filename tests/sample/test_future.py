@@ -89,9 +89,9 @@ def test_a_scenario_that_misses_all_the_coming_days_is_refused(scenario):
 @pytest.mark.parametrize(
     ("scenario", "stated", "words"),
     [
-        ({"clock": 45}, [45, NAN, NAN], "'clock' from period 2 ahead on; 'day'"),
-        ({"clock": [45, NAN, 30]}, [45, NAN, 30], "'clock' for period 2 ahead; 'day'"),
-        (CLOCK[COMING[:2]], [*CLOCK[COMING[:2]], NAN], "'clock' from 2021-01-06 on; 'day'"),
+        ({"clock": 45}, [45, NAN, NAN], "'clock' from period 2 ahead onward, nor 'day'"),
+        ({"clock": [45, NAN, 30]}, [45, NAN, 30], "'clock' for period 2 ahead, nor 'day'"),
+        (CLOCK[COMING[:2]], [*CLOCK[COMING[:2]], NAN], "'clock' from 2021-01-06 onward, nor 'day'"),
         ({"clock": [45, 40, 30], "day": NAN}, [45, 40, 30], "state 'day'\\."),
     ],
 )
