@@ -51,7 +51,9 @@ class Controls:
             *(each.controls() for each in terms),
             (self.scores[i] * self.scores[j] for i, j in zip(first, second, strict=True)),
         )
-        self.rows = np.fromiter(rows, np.dtype((float, len(z2))), self.owners.shape[1])
+        self.rows: np.ndarray = np.fromiter(
+            rows, np.dtype((np.float64, len(z2))), self.owners.shape[1]
+        )
         self.gram = self.rows @ self.rows.T
         self.floors = COLLINEAR * self.gram.diagonal() + 1e-12 * self.gram[0, 0]
 
