@@ -225,7 +225,8 @@ class FittedModel(Displayed):
         history : (y, X), optional
             Forecast from the end of this data. Rows that follow or overlap the model's are
             joined as by `append`, so the new rows are enough. Other data restart the recursion,
-            as in `filter`, and must be long enough to forget its start.
+            as in `filter`. If too short to forget its start, they are warned of, or refused
+            where they skip trading days.
         """
         path = self._process.forecast(*self._origin(horizon, X_future, history))
         return self._in_units(path, _periods(horizon))
@@ -244,12 +245,11 @@ class FittedModel(Displayed):
         This is filtered historical simulation. Each period draws one of the `std_residuals`,
         scales it by the path's volatility, and feeds the result back into the next variance.
 
-        The covariates are not simulated. Every path shares those of `forecast`: `X_future`, or
-        by default their forecast effect. So a crash on a path does not raise the
-        VIX on that path, and the far tail of a long horizon can be too thin. "multiplicative"
-        makes up for that: where covariates are unknown, its paths react to shocks as plain
-        GJR-GARCH does. Skewed residuals make paths more persistent than `forecast`, and a warning
-        says if they explode. The same `seed` gives the same paths.
+        Every path shares the covariates of `forecast`. So a crash on a path does not raise its
+        VIX, and the far tail of a long horizon can be too thin. "multiplicative" makes up for
+        that: where covariates are unknown, its paths react to shocks as plain GJR-GARCH does.
+        Skewed residuals make paths more persistent than `forecast`, and a warning says if they
+        explode.
         """
         sample, future = self._origin(horizon, X_future, history)
         shocks = path_shocks(self._process, horizon, paths, seed)
