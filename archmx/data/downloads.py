@@ -30,11 +30,8 @@ def download(
 ) -> pd.DataFrame:
     """Daily adjusted closes from Yahoo Finance, cached for later and offline use.
 
-    A period that the cache covers needs no network. Otherwise the ticker's whole history, cached
-    and new, is retrieved again: every dividend changes past adjusted prices, so two retrievals
-    are never spliced. A failed, empty or partial reply leaves the cache as it was, and a close
-    that Yahoo has yet to fill in is asked for again at each call. The cache is in the user's
-    cache folder, or in the one that the ``ARCHMX_CACHE`` variable names.
+    A period that the cache covers needs no network. Otherwise the ticker's whole history is
+    retrieved again, and a failure leaves the cache as it was. ``ARCHMX_CACHE`` moves the cache.
 
     Parameters
     ----------

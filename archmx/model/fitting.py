@@ -112,8 +112,7 @@ def fit(
 def load(path: str | os.PathLike[str]) -> FittedModel:
     """Open a model that `FittedModel.save` wrote, in this or any earlier release.
 
-    The file is plain JSON, so opening it runs no code. It gives the same results as the model
-    that was saved.
+    The file is plain JSON, so opening it runs no code.
 
     Raises
     ------

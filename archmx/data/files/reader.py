@@ -94,8 +94,7 @@ def read_prices(
     Raises
     ------
     InputError
-        If a file is ambiguous, repeats a date with another price, or exceeds 500 MB,
-        5,000,000 rows or 5,000 columns; or a workbook, 15,000,000 cells or 500,000 styles.
+        If a file is ambiguous, repeats a date with another price, or exceeds a limit on size.
 
     Warns
     -----
