@@ -1,6 +1,6 @@
 """Models of weekly and monthly returns that a release saved keep their timing.
 
-The folder fixtures/calendars-format-3/ holds the models, and the answers that they gave when
+Each folder fixtures/calendars-format-*/ holds models, and the answers that they gave when
 written. It is never rewritten. `python tests/model/test_released_calendars.py FOLDER` writes such
 a folder with the release that is installed.
 """
@@ -16,7 +16,7 @@ import pytest
 import archmx
 
 pytestmark = pytest.mark.filterwarnings("ignore::archmx.DataWarning")
-FOLDER = Path(__file__).parents[1] / "fixtures" / "calendars-format-3"
+FOLDERS = sorted((Path(__file__).parents[1] / "fixtures").glob("calendars-format-*"))
 TRAIN, N = 120, 132
 CALENDARS = {
     "fridays": pd.date_range("2001", periods=N, freq="W-FRI"),
@@ -62,15 +62,17 @@ def write(folder):
         estimator, calendar = name.split("-")
         y, X = data(calendar)
         model = archmx.fit(y[:TRAIN], X, estimator, known="event", delay={"monthly": "15D"})
+        model = model.append(y[TRAIN : TRAIN + 3], X)  # from format 4 on
         model.save(folder / f"{name}.json")
         given[name] = answers(folder / f"{name}.json")
     (folder / "answers.json").write_text(json.dumps(given) + "\n")
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_saved_model_keeps_its_timing(name):
-    released = json.loads((FOLDER / "answers.json").read_text())[name]
-    for question, values in answers(FOLDER / f"{name}.json").items():
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_saved_model_keeps_its_timing(folder, name):
+    released = json.loads((folder / "answers.json").read_text())[name]
+    for question, values in answers(folder / f"{name}.json").items():
         assert values == pytest.approx(released[question], rel=1e-9), question
 
 

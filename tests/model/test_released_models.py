@@ -8,6 +8,7 @@ release installed.
 import json
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -29,15 +30,10 @@ VARIANTS = {
 }
 # Format 2's release took a categorical's dummies to be independent, where the level was unknown.
 CORRECTED = {("model-format-2", "multiplicative-kinds", "effects")}
-# The releases forecast unknown covariates badly. So these answers hold only for the periods whose
-# covariates are all observed, and each variant has this many of them among its first entries.
+# These formats' releases forecast unknown covariates badly. So their answers hold only for the
+# periods whose covariates are all observed: for each variant, this many of the first entries.
+EARLY = ("model-format-2", "model-format-3")
 OBSERVED = {"none": None, "size": 1, "mean": 1, "kinds": 0}
-
-
-@pytest.fixture(autouse=True)
-def released_quantile(monkeypatch):
-    """The releases' value at risk used NumPy's default quantile, which lies too far in."""
-    monkeypatch.setattr("archmx.model.risk.tail_quantile", np.quantile)
 
 
 def write(folder):
@@ -104,7 +100,16 @@ def answers(path):
 
 def check(path):
     released = json.loads(path.with_name("answers.json").read_text())[path.stem]
-    for name, values in answers(path).items():
+    if path.parent.name not in EARLY:
+        for name, values in answers(path).items():
+            # Beyond one period the multiplicative model fits plain GARCH, to a tolerance.
+            tolerance = 1e-5 if name in ("forecasts", "scenario", "risk") else 1e-9
+            assert values == pytest.approx(released[name], rel=tolerance), (path, name)
+        return
+    # Their value at risk used NumPy's default quantile, which lies too far in.
+    with mock.patch("archmx.model.risk.tail_quantile", np.quantile):
+        today = answers(path)
+    for name, values in today.items():
         if (path.parent.name, path.stem, name) in CORRECTED:
             continue
         held = slice(OBSERVED[path.stem.split("-")[1]] if name in ("forecasts", "risk") else None)
