@@ -31,10 +31,10 @@ from archmx.studies.replication import generator
 from archmx.studies.store import Store
 from archmx.studies.summaries import mean_and_error, selected, selection_metrics
 
-RUNS = 400
+RUNS = 200
+RIVAL_RUNS = 400  # of a simulated case, for the other tests
 POWER_RUNS = 100
-PLACEBO_RUNS = 400
-FEWER_RUNS = {"many covariates": 40}  # each run holds 47 tests of an irrelevant covariate
+FEWER_RUNS = {"many covariates": 20}  # each run holds 47 tests of an irrelevant covariate
 PROCEDURES = {
     "score": Method("score"),
     "anova": Method("anova"),
@@ -74,7 +74,8 @@ def measure_one_pass(runs: list[np.ndarray], relevant: np.ndarray) -> dict[str, 
 
 def run_case(case: str, procedure: str, search: Search = "one-pass") -> dict[str, Any]:
     draw_case = (CASES | GRANGER_CASES)[case]
-    drawn = [draw_case(generator("case", case, run)) for run in range(FEWER_RUNS.get(case, RUNS))]
+    runs = FEWER_RUNS.get(case, RUNS) if procedure == "score" else RIVAL_RUNS
+    drawn = [draw_case(generator("case", case, run)) for run in range(runs)]
     relevant = drawn[0].relevant
     labels = {"case": case, "n": len(drawn[0].y), "procedure": procedure, "search": search}
     if search == "one-pass":
@@ -140,7 +141,7 @@ def placebo() -> Rows:
     vix = archmx.read_prices(Path(os.environ["ARCHMX_DATA"], "vix.csv"))["vix"]
     with_vix = X.assign(vix=vix).dropna()
     for covariates, procedure in ((X, "score"), (with_vix, "score"), (X, "anova")):
-        shifts = np.linspace(250, len(covariates) - 250, PLACEBO_RUNS).astype(int)
+        shifts = np.linspace(250, len(covariates) - 250, RUNS).astype(int)
         runs = [pvalues_of(y, covariates.apply(np.roll, shift=s), procedure) for s in shifts]
         labels = {"covariates": covariates.shape[1], "procedure": procedure}
         yield labels | measure_one_pass(runs, np.zeros(covariates.shape[1], bool))

@@ -76,15 +76,19 @@ def cost() -> Iterator[dict[str, Any]]:
     Y = markets(rng, 5000, 500)
     X = noise(rng, Y.index)
 
+    def single_calls(names: pd.Index) -> float:
+        began = time.process_time()
+        for name in names:
+            archmx.select(Y[name], X)
+        return time.process_time() - began
+
+    # Half before and half after, so that a drift in the machine's speed cancels.
+    singly = single_calls(Y.columns[::2])
     began = time.process_time()
     archmx.select_many(Y, X, progress=False)
     together = time.process_time() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-    began = time.process_time()
-    for name in Y:
-        archmx.select(Y[name], X)
-    singly = time.process_time() - began
+    singly += single_calls(Y.columns[1::2])
     yield {
         "series": Y.shape[1],
         "n": len(Y),

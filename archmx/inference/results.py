@@ -34,15 +34,8 @@ class CovariateTest(Displayed):
         sign is not the effect's.
     pvalue : float
         The upper tail at `statistic`.
-    settings : dict
-        The arguments that produced the result.
-    nobs, dropped : int
-        Observations used, and rows lost to missing values inside the sample.
-    timing : dict
-        For each covariate, which of its values goes with a day's return.
-    notes : list of str
-        What was done to line the covariates up with `y`, beyond a plain lag; and why the score
-        test may have missed one.
+    settings, nobs, dropped, timing, notes
+        As in `Selection`.
     """
 
     covariate: Hashable | list[Hashable]

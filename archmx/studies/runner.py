@@ -87,10 +87,7 @@ def reproduce(
     Parameters
     ----------
     preset : {"quick", "paper", "alternatives", "book", "full", "stored"} or mapping
-        A slice of a minute or two; the printed tables and figures; other specifications of
-        them; all that the book shows; or both grids at the paper's replications. "stored"
-        runs nothing, and summarises the folder, whichever version of archmx filled it. A mapping
-        from `archmx.studies.Cell` to a number of replications is run as it is.
+        A named plan, or a mapping from `archmx.studies.Cell` to a number of replications.
     output : path
         The folder for the replications and their CSV summaries.
     workers : int, optional

@@ -9,7 +9,7 @@ from archmx.inference.score.null_fit import NullRegression
 from archmx.inference.score.regressors import whitener
 
 AUXILIARY = -1  # the kind of a regressor that is never tested
-CROWDED = 12  # k controls are many for n days if k^2 exceeds this times n
+CROWDED = 8  # k controls are many for n days if k^2 exceeds this times n
 
 
 class ScoreRegression:
