@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from archmx.calendars.calendar import RECENT_ROWS
-from archmx.calendars.labels import DAILY, NO_TIME, latest
+from archmx.calendars.labels import DAILY, INSTANT, NO_TIME, latest
 from archmx.calendars.periods import comparable
 from archmx.calendars.timing import EVENTS, VALUES, look_up, overdue, reuse, value_ends
 from archmx.sample.alignment import Aligned
@@ -79,7 +79,9 @@ class Future:
         if not len(ends):
             return values
         schedule = timing.schedule
-        if source.follows_rows and not timing.delay:  # no value stands in for the next
+        has_shorter_bars = schedule.period == INSTANT and schedule.pause < timing.calendar.gap
+        if source.follows_rows and not (timing.delay or has_shorter_bars):
+            # No value stands in for the next.
             timing = timing._replace(schedule=schedule._replace(limit=NO_TIME))
         elif schedule.period == DAILY and schedule.pause and timing.kind == VALUES:
             soonest = np.append(np.diff(ends), schedule.pause).min()  # if it is irregular

@@ -238,6 +238,14 @@ def test_a_forecast_uses_the_values_that_filter_will(calendars, lag, shift, dela
     np.testing.assert_array_equal(future_rows(fitted, horizon, {"lagged": X["lagged"]}), arrived)
 
 
+def test_a_stated_bar_stands_in_where_a_longer_one_closes_after_the_market():
+    y = bars(False, "2h", "right", "America/New_York")  # the last closes at 17:00 in summer
+    X = {"x": bars(False, "5min", "right", "America/New_York").covariate(), "own": y.covariate()}
+    fitted = sample_of(returns(y)[:40], X, known="own")
+    arrived = frozen_sample(fitted, returns(y), X).covariates[fitted.nobs :][:6]
+    np.testing.assert_array_equal(future_rows(fitted, 6, {"x": X["x"]}), arrived)
+
+
 @pytest.mark.parametrize("rule", ["2W-FRI", "10D", "SME", "21B", "WOM-3FRI", "BME", "QS"])
 def test_the_coming_rows_follow_the_rule_of_y_without_its_freq(rule):
     labels = pd.DatetimeIndex(pd.date_range("1990", periods=110, freq=rule).to_numpy())
