@@ -115,11 +115,8 @@ def backtest(
 
     References
     ----------
-    Diebold and Mariano (1995), Journal of Business & Economic Statistics 13, 253-263.
-    Christoffersen (1998), International Economic Review 39, 841-862.
-    Hansen, Lunde and Nason (2011), Econometrica 79, 453-497.
-    Lazarus, Lewis, Stock and Watson (2018), Journal of Business & Economic Statistics 36, 541-559.
-    Patton (2011), Journal of Econometrics 160, 246-256.
+    Diebold and Mariano (1995); Christoffersen (1998); Hansen, Lunde and Nason (2011); Patton
+    (2011); Lazarus, Lewis, Stock and Watson (2018). The book's bibliography has each.
 
     Examples
     --------

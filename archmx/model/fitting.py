@@ -118,15 +118,5 @@ def load(path: str | os.PathLike[str]) -> FittedModel:
     ------
     InputError
         If the file is missing, damaged, not a saved model, or from a newer format.
-
-    Examples
-    --------
-    >>> import archmx, pathlib, tempfile
-    >>> model = archmx.fit(archmx.datasets.sp500_sample()[0])
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     model.save(pathlib.Path(folder, "model.json"))
-    ...     again = archmx.load(pathlib.Path(folder, "model.json"))
-    >>> again.value_at_risk() == model.value_at_risk()
-    True
     """
     return FittedModel(read_model(path))

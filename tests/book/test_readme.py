@@ -38,6 +38,7 @@ def test_the_example_prints_what_is_shown(capsys):
         ("10-score-test", "the score test in at most {score_worst}."),
         ("10-score-test", "among ten it finds {found_normal},"),
         ("10-score-test", "selected in about {own_past} of tests"),
+        ("10-score-test", "size in {case_count} hard cases is {size_worst}."),
         ("10-score-test", "false-discovery rate was {twin_fdr}"),
         ("09-sp500", "markets in {printed_four} of {settings} settings"),
         ("09-sp500", "and all five in {printed_five}."),
