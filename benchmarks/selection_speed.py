@@ -56,15 +56,23 @@ def kernel_reg_seconds() -> float:
     return time.perf_counter() - began
 
 
+def against_mgcv(order: int | None = None, rho: float = 0.0) -> np.ndarray:
+    """Our seconds and mgcv's: the medians of several turns, as one can be off by a third."""
+    turns = []
+    for _ in range(REPEATS):
+        ours = our_seconds("score", N, order=order, rho=rho)
+        theirs = run_mgcv([data(N, rho)] * REPEATS)[0].min()
+        turns.append((ours, theirs))
+    return np.median(turns, axis=0)
+
+
 def against_peers() -> Iterator[tuple[str, str, float, float]]:
     yield "anova", "statsmodels KernelReg", our_seconds("anova", N), kernel_reg_seconds()
     if has_mgcv():
-        theirs = run_mgcv([data(N)] * REPEATS)[0].min()
-        yield "score", "mgcv bam", our_seconds("score", N), theirs
-        yield "score, order=1", "mgcv bam", our_seconds("score", N, order=1), theirs
+        yield "score", "mgcv bam", *against_mgcv()
+        yield "score, order=1", "mgcv bam", *against_mgcv(order=1)
         # Correlated covariates can hide each other, so the unselected ones get a group test too.
-        theirs = run_mgcv([data(N, rho=0.5)] * REPEATS)[0].min()
-        yield "score, correlated", "mgcv bam", our_seconds("score", N, rho=0.5), theirs
+        yield "score, correlated", "mgcv bam", *against_mgcv(rho=0.5)
     else:
         print("mgcv: skipped, as R or its mgcv package is not installed")
 

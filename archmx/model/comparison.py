@@ -49,7 +49,7 @@ class Comparison(Displayed):
         return Panel("Volatility models compared", self.settings, self._cells, self.notes)
 
     def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        r"""The printed table and its notes as a LaTeX table. It needs ``\usepackage{booktabs}``.
+        """The printed table and its notes as a LaTeX table. It needs the booktabs package.
 
         Names are escaped; those in other scripts than Latin need XeLaTeX or LuaLaTeX. The
         `caption` is your own LaTeX, and is not escaped.

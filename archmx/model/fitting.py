@@ -37,8 +37,11 @@ def fit(
 
     The returns, less their mean, are :math:`\epsilon_t = \sigma_t z_t`, with
 
-    .. math:: \sigma_t^2 = m(X_{t-1}) + \sum_j (\alpha_j + \gamma_j 1[\epsilon_{t-j} < 0])
-              \epsilon_{t-j}^2 + \sum_j \beta_j \sigma_{t-j}^2 .
+    .. math::
+
+        \sigma_t^2 = {} & m(X_{t-1}) + \textstyle\sum_j \beta_j \sigma_{t-j}^2 \\
+        & + \textstyle\sum_j \alpha_j \epsilon_{t-j}^2 \\
+        & + \textstyle\sum_j \gamma_j 1[\epsilon_{t-j} < 0] \epsilon_{t-j}^2 .
 
     "multiplicative" takes m out of this recursion, and multiplies the result by it.
     The shocks z have unit variance and need not be normal; standard errors need their fourth
