@@ -11,6 +11,7 @@ y = 0.2 + archmx.simulate(lambda x: 0.3 + x**2, X, [0.1, 0.1], 0.15, 0.5, "t", s
 
 @pytest.mark.parametrize("lag", [1, 3])
 def test_a_path_of_covariates_gives_the_mean_of_simulated_futures(lag):
+    rng = np.random.default_rng(1)
     model = archmx.fit(y[:1000], X[:1000], order=(2, 1, 1), lag=lag)
     alpha_1, alpha_2, gamma, beta = model.params
     m, variance = model.m(X).shift(lag), model.conditional_variance.iloc[-1]
