@@ -13,7 +13,7 @@ from scipy.special import chdtrc, ndtri
 
 from archmx.calendars.labels import clock_times, is_intraday, midnights
 from archmx.estimators.common.protocol import Estimate
-from archmx.sample.rows import MIN_OBSERVATIONS, Sample
+from archmx.sample.rows import Sample, rows_to_fit
 from archmx.wording import day
 
 LIMIT = 5.0  # residuals are winsorised at this many standard deviations
@@ -61,7 +61,7 @@ def misfit(estimate: Estimate) -> str:
 
     Only the first finding is given, and a cause comes before its symptoms.
     """
-    shocks = estimate.sample.returns / np.sqrt(estimate.fitted_variance)
+    shocks = estimate.shocks
     sizes = _sizes(shocks)
     finding = (
         _two_regimes(estimate.sample, shocks)
@@ -132,7 +132,7 @@ def _two_regimes(sample: Sample, shocks: np.ndarray) -> str:
     if wild <= BREAK_FACTOR * calm:
         return ""
     change = f"{wild / calm:.0f} times as large as before" if calm else "no longer constant"
-    if len(after) > MIN_OBSERVATIONS + sample.lag + 5 * sum(sample.order):
+    if len(after) > rows_to_fit(sample.order, sample.lag):
         remedy = f"Start the sample on {day(sample.index[row + 1])}."
     else:
         remedy = (

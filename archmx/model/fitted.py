@@ -123,7 +123,9 @@ class FittedModel(Displayed):
 
     @property
     def std_residuals(self) -> pd.Series:
-        return pd.Series(self._process.latest_shocks, self._sample.index, name="std_residual")
+        return pd.Series(
+            self._process.latest_estimate.shocks, self._sample.index, name="std_residual"
+        )
 
     @property
     def loglikelihood(self) -> float:

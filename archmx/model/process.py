@@ -41,11 +41,7 @@ class Process:
     @property
     def shocks(self) -> np.ndarray:
         """The standardised residuals z_t = (return - mean) / sigma of the fitted rows: (n,)."""
-        return _standardised(self.estimate)
-
-    @property
-    def latest_shocks(self) -> np.ndarray:
-        return _standardised(self.latest_estimate)
+        return self.estimate.shocks
 
     @property
     def latest(self) -> Sample:
@@ -144,10 +140,6 @@ class Process:
 
     def _residuals(self, sample: Sample) -> Sample:
         return self.estimate.sample if sample is self.sample else _less_mean(self.mean, sample)
-
-
-def _standardised(estimate: Estimate) -> np.ndarray:
-    return estimate.sample.returns / np.sqrt(estimate.fitted_variance)  # type: ignore[no-any-return]
 
 
 def _less_mean(mean: ConditionalMean | None, sample: Sample) -> Sample:

@@ -151,11 +151,16 @@ def prepare(
     return sample_of(align(y, X, **timing), as_order(order), mean)
 
 
+def rows_to_fit(order: Order, lag: int) -> int:
+    """The shortest series to which a model is fitted."""
+    return MIN_OBSERVATIONS + lag + ROWS_PER_TERM * sum(order)
+
+
 def sample_of(data: Aligned, order: Order, mean: str) -> Sample:
     """The sample of data that are aligned already, such as a backtest's window."""
     one_of("mean", mean, MEANS)
     rows = len(data.y)
-    needed = MIN_OBSERVATIONS + data.lag + ROWS_PER_TERM * sum(order)
+    needed = rows_to_fit(order, data.lag)
     if rows < needed:
         raise InputError(
             f"The series is too short: {rows} usable observations, and {order} with "

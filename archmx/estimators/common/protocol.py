@@ -133,6 +133,11 @@ class Estimate:
     def fitted_variance(self) -> np.ndarray:
         return self.variance(self.sample)
 
+    @property
+    def shocks(self) -> np.ndarray:
+        """The standardised residuals of its own sample: (n,)."""
+        return self.sample.returns / np.sqrt(self.fitted_variance)  # type: ignore[no-any-return]
+
     def record(self) -> Record:
         return {
             "tuning": self.tuning,

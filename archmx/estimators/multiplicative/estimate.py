@@ -208,7 +208,7 @@ class Multiplicative(Estimate):
             notes.append(
                 f"Persistence is at its ceiling of {most:.3f}: h is a slowly moving level."
             )
-        size = np.abs(self.sample.returns) / np.sqrt(self.fitted_variance)
+        size = np.abs(self.shocks)
         if size.max() > OUTLIER:
             day = self.sample.index[[size.argmax()]].astype(str)[0]
             notes.append(

@@ -42,6 +42,8 @@ class Controls:
         first, second = strongest_pairs(self.scores, z2)
         counts = [1 + len(past), *(each.control_count for each in terms)]
         owner = np.repeat([RETURNS, *range(len(terms))], counts)
+        # Where each covariate's own controls start: with its normal score, and then its square.
+        self.score_rows = np.cumsum(counts)[:-1]
         self.owners = np.array([np.concatenate([owner, first]), np.concatenate([owner, second])])
 
         # Made one at a time, since a second copy of them all would be slow to allocate.
@@ -56,10 +58,6 @@ class Controls:
         )
         self.gram = self.rows @ self.rows.T
         self.floors = COLLINEAR * self.gram.diagonal() + 1e-12 * self.gram[0, 0]
-
-    def rows_of(self, column: int) -> np.ndarray:
-        """Where a covariate's own controls are among the rows. Its basis functions come first."""
-        return np.flatnonzero((self.owners == column).all(axis=0))
 
     def without(self, group: Sequence[int]) -> "NullRegression":
         """The regression on the rows in which no covariate of the group has a part."""

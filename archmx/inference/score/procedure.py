@@ -138,7 +138,6 @@ def variance_inflation(controls: Controls) -> np.ndarray:
     remainder's size, and would credit the indicator with any misfit of the null model.
     """
     d, n = controls.scores.shape
-    scores = [controls.rows_of(j)[0] for j in range(d)]
-    on_own_past = controls.without(range(d)).root @ controls.gram[:, scores]
+    on_own_past = controls.without(range(d)).root @ controls.gram[:, controls.score_rows]
     r2 = (on_own_past**2).sum(axis=0) / n
     return 1 + TOLERANCE * r2 / (1 - r2).clip(1e-9)

@@ -30,10 +30,8 @@ class Redundancy:
     def of_levels(cls, test: ScoreTest) -> "Redundancy":
         """For each column's first two basis functions."""
         controls = test.controls
-        own_rows = [controls.rows_of(j) for j in range(len(test.terms))]
         has_square = [len(terms.basis) > 1 for terms in test.terms]
-        first = np.array([rows[0] for rows in own_rows])
-        targets = np.column_stack([first, first + has_square])
+        targets = np.column_stack([controls.score_rows, controls.score_rows + has_square])
         return cls(controls.gram, controls.owners, targets, test.sample.nobs)
 
     @classmethod
@@ -52,8 +50,7 @@ class Redundancy:
             changes = np.diff(np.vstack([controls.rows[:, days], values[:, days]]))
             gram += changes @ changes.T
         owners = np.hstack([controls.owners, np.tile([*range(d), RETURNS], (2, 1))])
-        scores = [controls.rows_of(j)[0] for j in range(d)]
-        targets = np.column_stack([scores, len(controls.rows) + np.arange(d)])
+        targets = np.column_stack([controls.score_rows, len(controls.rows) + np.arange(d)])
         return cls(gram, owners, targets, test.sample.nobs - 1)
 
     def given_the_rest(self, group: Sequence[int]) -> np.ndarray:
